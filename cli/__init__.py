@@ -1,0 +1,1 @@
+"""The command line. The commands are public; the Python names here are internal."""

@@ -1,0 +1,5 @@
+"""The commands impute and evaluate."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,44 @@
+"""The `surveymend` command: gathers the subcommands and turns errors into exit statuses."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from . import files, imputation, production, results, series
+
+app = typer.Typer(
+    name="surveymend", no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+)
+for module in (files, imputation, production, results, series):
+    app.add_typer(module.app)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"surveymend {version('surveymend')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Edit and impute a repeated monthly survey. Start with `surveymend demo`."""
+
+
+def main() -> None:
+    """Exit 0 when done, 2 on bad input or usage, and 1 on anything else."""
+    try:
+        app()
+    except Exception as error:
+        from ..config.errors import InputError, SurveymendError
+
+        if not isinstance(error, SurveymendError | OSError):
+            raise
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,5 @@
+"""The commands demo, run, backfill and serve."""
+
+import typer
+
+app = typer.Typer()

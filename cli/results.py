@@ -1,0 +1,5 @@
+"""The commands export, review, report and explain."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""The commands forecast, disaggregate and benchmark."""
+
+import typer
+
+app = typer.Typer()

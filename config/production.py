@@ -1,0 +1,7 @@
+"""The `[production]` table: how the monthly runs are operated."""
+
+from .section import Section
+
+
+class Production(Section):
+    pass

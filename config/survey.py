@@ -1,0 +1,126 @@
+"""The survey definition: its columns, its chain of variables and their bounds."""
+
+import math
+from typing import Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from .errors import InputError, did_you_mean
+from .input import Input
+from .method import METHODS, Edit, Model
+from .production import Production
+from .section import Section
+
+Pair = tuple[float, float]
+UNBOUNDED: Pair = (0.0, math.inf)
+MOST_VARIABLES = 12  # error localization tries every subset of them
+
+
+class Variable(Section):
+    per: str | None = None
+    """The earlier variable that this one is a ratio to; unset for the base."""
+    decimals: int | None = Field(default=None, ge=-9, le=9)
+    column: str | None = None
+    """Its name in the data, where that differs from the variable's."""
+
+
+class Survey(Section):
+    """A validated survey file. Get one from `load_survey`."""
+
+    name: str = "Survey"
+    unit: str | tuple[str, ...]
+    group: str | None = None
+    period: str | tuple[str, str]
+    variables: dict[str, Variable]
+    bounds: dict[str, Pair | dict[str, Pair]] = Field(default_factory=dict)
+    edit: Edit = Edit()
+    model: Model = Model()
+    input: Input = Input()
+    production: Production = Production()
+
+    @property
+    def bounded_groups(self) -> tuple[str, ...] | None:
+        """The only groups allowed in the data, or None when no bound is given by group."""
+        tables = [table for table in self.bounds.values() if isinstance(table, dict)]
+        return tuple(sorted(tables[0])) if tables else None
+
+    def limits(self, variable: str, group: str | None) -> Pair:
+        """The bounds on `variable`'s ratio in `group`."""
+        given = self.bounds.get(variable, UNBOUNDED)
+        return given[group or ""] if isinstance(given, dict) else given
+
+    def with_method(self, method: str | None) -> "Survey":
+        """This survey under another imputation method; None keeps its own."""
+        if method is None:
+            return self
+        if method not in METHODS:
+            raise InputError(f'There is no method "{method}".{did_you_mean(method, METHODS)}')
+        return self.model_copy(update={"model": self.model.model_copy(update={"method": method})})
+
+    @field_validator("unit", "period", mode="before")
+    @classmethod
+    def _check_columns(cls, given: Any) -> Any:
+        names = [given] if isinstance(given, str) else given
+        if not (isinstance(names, list | tuple) and names and all(isinstance(n, str) and n for n in names)):
+            raise ValueError("give the column's name in quotes, or a list of names.")
+        return names[0] if len(names) == 1 else tuple(names)
+
+    @field_validator("variables")
+    @classmethod
+    def _check_chain(cls, variables: dict[str, Variable]) -> dict[str, Variable]:
+        names = list(variables)
+        if not 1 <= len(names) <= MOST_VARIABLES:
+            raise ValueError(f"{len(names)} variables are given. Give 1 to {MOST_VARIABLES}.")
+        if variables[names[0]].per is not None:
+            raise ValueError(f'"{names[0]}" comes first, so it is the base. Remove its "per".')
+        for place, name in enumerate(names[1:], start=1):
+            per = variables[name].per
+            if per is None:
+                raise ValueError(f'"{name}" must be a ratio to an earlier variable. Add per = "{names[0]}".')
+            if per not in names[:place]:
+                hint = did_you_mean(per, names[:place])
+                raise ValueError(f'"{name}" has per = "{per}", which is not an earlier variable.{hint}')
+        return variables
+
+    @field_validator("bounds", mode="before")
+    @classmethod
+    def _check_pairs(cls, bounds: Any) -> Any:
+        for name, given in bounds.items() if isinstance(bounds, dict) else ():
+            if isinstance(given, dict) and given:
+                for group, pair in given.items():
+                    _check_pair(f"{name}.{group}", pair)
+            else:
+                _check_pair(name, given)
+        return bounds
+
+    @model_validator(mode="after")
+    def _check_bounds(self) -> Self:
+        base, *ratios = self.variables
+        by_group = {name: table for name, table in self.bounds.items() if isinstance(table, dict)}
+        for name in self.bounds:
+            if name == base:
+                raise ValueError(f'bounds.{name}: bounds are on ratios, and "{name}" is the base. Remove it.')
+            if name not in ratios:
+                raise ValueError(f'bounds.{name}: there is no variable "{name}".{did_you_mean(name, ratios)}')
+        groups = {group for table in by_group.values() for group in table}
+        for name, table in by_group.items():
+            if self.group is None:
+                raise ValueError(f'bounds.{name}: is given by group. Add group = "<column>" at the top.')
+            if absent := sorted(groups - set(table)):
+                raise ValueError(
+                    f'bounds.{name}: group "{absent[0]}" has bounds on another variable but none here. '
+                    "Add a pair for it; [0, inf] means no bounds."
+                )
+        return self
+
+
+def _check_pair(place: str, pair: Any) -> None:
+    numbers = isinstance(pair, list | tuple) and all(
+        isinstance(end, int | float) and not isinstance(end, bool) for end in pair
+    )
+    if not numbers or len(pair) != 2:
+        raise ValueError(
+            f"{place} is {pair!r}. Give two numbers, as in [250, 550], or a pair for each group."
+        )
+    if not 0 <= pair[0] < pair[1]:
+        raise ValueError(f"{place} is {list(pair)}. Give [lower, upper] with 0 ≤ lower < upper.")

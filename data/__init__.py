@@ -1,0 +1,1 @@
+"""The simulated demo survey. Internal."""

@@ -1,0 +1,1 @@
+"""Hard edits, transforms and error localization. Internal."""

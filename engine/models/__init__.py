@@ -1,0 +1,1 @@
+"""The forecasting model behind each imputation method. Internal."""

@@ -1,0 +1,1 @@
+"""The monthly edit and imputation, as stages over shards of series. Internal."""

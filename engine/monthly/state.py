@@ -1,0 +1,37 @@
+"""What the stages carry from one block of months to the next.
+
+A stage's state has a row for each series; a reduction's has one for the whole survey and then one
+for each group. A row of zeros is one about which nothing is known, and `{}` is all such rows.
+"""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ..arrays import Arrays, Ints
+
+STATE_VERSION = 1
+"""Raise it when a change to the engine makes saved state unusable, so that stores replay their returns."""
+
+
+def select(state: Arrays, rows: Ints) -> Arrays:
+    """The state of the series in `rows`, where −1 is a new series."""
+    known = rows >= 0
+    chosen = {name: np.zeros((len(rows), *a.shape[1:]), a.dtype) for name, a in state.items()}
+    for name, array in state.items():
+        chosen[name][known] = array[rows[known]]
+    return chosen
+
+
+def regroup(state: Arrays, before: Sequence[str | None], now: Sequence[str | None]) -> Arrays:
+    """A reduction's state for a changed list of groups."""
+    row = {group: place for place, group in enumerate(before, start=1)}
+    return select(state, np.array([0, *(row.get(group, -1) for group in now)]))
+
+
+def add(parts: Iterable[Arrays]) -> Arrays:
+    """The shards' sums added up. They lie on a binary grid, so no order of adding changes a bit."""
+    total: Arrays = {}
+    for part in parts:
+        total = {name: total[name] + array if total else array for name, array in part.items()}
+    return total
