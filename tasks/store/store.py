@@ -1,0 +1,127 @@
+"""Reading a store, as it is or as it was after any run. Readers take no lock: runs never change."""
+
+import json
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+import pyarrow as pa
+from pyarrow import parquet
+
+from ...config.errors import InputError, SurveymendError
+from ...config.loading import load_survey
+from ...config.months import month_text
+from ...config.survey import Survey
+from ..register import design_frame
+from . import layout
+from .runs import Run
+
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyConnection
+
+
+class Store:
+    """The runs that were complete when it was opened. `as_of` is a run's number; None is the latest."""
+
+    def __init__(self, path: Path, runs: tuple[Run, ...]) -> None:
+        self.path, self._runs = path, runs
+
+    @classmethod
+    def open(cls, path: str | PathLike[str]) -> "Store":
+        """Open a store that has published something."""
+        store = cls.find(path)
+        if not store.runs():
+            what = "has published nothing yet" if store.exists else "is not a store"
+            raise InputError(f"{path} {what}. Check --store, or start one with `surveymend run`.")
+        return store
+
+    @classmethod
+    def find(cls, path: str | PathLike[str]) -> "Store":
+        """Open a store that may have no runs, or not exist yet."""
+        path = Path(path).absolute()
+        if not (path / layout.STAMP).is_file():
+            return cls(path, ())
+        _check_format(path / layout.STAMP)
+        last = max((int(folder.name) for folder in (path / layout.RUNS).glob("[0-9]" * 6)), default=0)
+        return cls(path, tuple(_read_run(run_folder(path, number)) for number in range(1, last + 1)))
+
+    @property
+    def exists(self) -> bool:
+        return (self.path / layout.STAMP).is_file()
+
+    def runs(self, as_of: int | None = None) -> tuple[Run, ...]:
+        """The runs up to `as_of`, oldest first."""
+        if as_of is not None and not 1 <= as_of <= len(self._runs):
+            raise InputError(
+                f"{self.path} has no run {as_of}: its runs are 1 to {len(self._runs)}. "
+                "`surveymend runs` lists them."
+            )
+        return self._runs[:as_of]
+
+    def run(self, as_of: int | None = None) -> Run:
+        return self.runs(as_of)[-1]
+
+    def months(self, as_of: int | None = None) -> range:
+        """The published months."""
+        runs = self.runs(as_of)
+        return range(min(run.first for run in runs if run.first is not None), runs[-1].latest + 1)
+
+    def survey(self, as_of: int | None = None) -> Survey:
+        return load_survey(run_folder(self.path, self.run(as_of).number) / layout.SURVEY)
+
+    def report_path(self, month: int) -> Path:
+        return self.path / layout.REPORTS / f"{month_text(month)}.html"
+
+    def files(self, run: Run, table: str) -> list[Path]:
+        """The Parquet files that one run wrote for a table."""
+        return sorted((run_folder(self.path, run.number) / table).glob("[0-9]*.parquet"))
+
+    def series(self, as_of: int | None = None) -> pd.DataFrame:
+        """`unit` and `group` of every series that has sent a return, sorted."""
+        parts = [parquet.ParquetFile(f).read() for run in self.runs(as_of) for f in self.files(run, "series")]
+        table = pa.concat_tables([layout.KEYS.empty_table(), *parts])
+        return table.sort_by([("unit", "ascending"), ("group", "ascending")]).to_pandas()
+
+    def register(self, as_of: int | None = None) -> pa.Table | None:
+        changes = [run for run in self.runs(as_of) if run.register_changed]
+        return parquet.ParquetFile(self.files(changes[-1], "register")[0]).read() if changes else None
+
+    def design(self, as_of: int | None = None) -> pd.DataFrame | None:
+        """`unit`, `group`, `weight` and the domains of each series in the register; None without one."""
+        return design_frame(self.register(as_of), self.series(as_of))
+
+    def connect(self, as_of: int | None = None, since: int | None = None) -> "DuckDBPyConnection":
+        """A private, in-memory DuckDB connection with a view of each table; use it in a `with` statement.
+
+        `revisions` and `total_revisions` compare with run `since`, by default the one before.
+        """
+        from .views import connect
+
+        number = self.run(as_of).number
+        return connect(self, number, number - 1 if since is None else self.run(since).number)
+
+
+def run_folder(store: Path, number: int) -> Path:
+    return store / layout.RUNS / f"{number:06}"
+
+
+def _check_format(stamp: Path) -> None:
+    try:
+        found = int(json.loads(stamp.read_bytes())["format"])
+    except (ValueError, KeyError, TypeError):
+        raise SurveymendError(f"{stamp} is damaged. Restore it from a backup.") from None
+    if found > layout.FORMAT:
+        raise InputError(
+            f"{stamp.parent} has store format {found}, and this version of surveymend knows formats up to "
+            f"{layout.FORMAT}. Upgrade surveymend."
+        )
+
+
+def _read_run(folder: Path) -> Run:
+    try:
+        return Run.model_validate_json((folder / layout.RECORD).read_bytes())
+    except (FileNotFoundError, ValueError):
+        raise SurveymendError(
+            f"{folder / layout.RECORD} is missing or damaged. Restore that run's folder from a backup."
+        ) from None
