@@ -1,7 +1,96 @@
 """The `[production]` table: how the monthly runs are operated."""
 
+from datetime import UTC, datetime
+from typing import Literal
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import Field, field_validator
+
+from .errors import InputError, did_you_mean
+from .months import month_of
 from .section import Section
+
+REGISTER_COLUMNS = ("unit", "group", "opened", "closed", "weight")
 
 
 class Production(Section):
-    pass
+    """Paths are relative to the survey file."""
+
+    revision_window: int = Field(default=3, ge=0)
+    """How many months before the one being run are still revised by late returns and overrides."""
+    late_returns: Literal["replace", "merge"] = "replace"
+    """A later return replaces the earlier one whole; under `merge`, its blanks keep the earlier values."""
+    max_imputed_share: float = Field(default=0.4, ge=0, le=1)
+    """The gate: the largest share of a month's cells that may be imputed."""
+
+    # BaseModel has an attribute called `register`.
+    register_file: str | None = Field(default=None, alias="register")
+    domains: tuple[str, ...] = ()
+    """The register's columns that totals are broken down by."""
+    overrides: str | None = None
+    inbox: str | None = None
+    """The folder that is read when a run is given no files."""
+
+    cron: str = "0 6 15 * *"
+    timezone: str = "UTC"
+    lag: int = Field(default=1, ge=0)
+    """How many months before its scheduled time a scheduled run's period lies."""
+
+    workers: int | None = Field(default=None, ge=1)
+    shard_size: int | None = Field(default=None, ge=1)
+    dask: str | None = None
+    """`local`, or a scheduler's address."""
+
+    def scheduled_period(self, scheduled: datetime, timezone: str | None = None) -> int:
+        """The month that a run scheduled for this moment is to process."""
+        return month_of(scheduled.astimezone(ZoneInfo(timezone or self.timezone))) - self.lag
+
+    @field_validator("domains", mode="before")
+    @classmethod
+    def _accept_one_name(cls, given: object) -> object:
+        return (given,) if isinstance(given, str) else given
+
+    @field_validator("domains")
+    @classmethod
+    def _check_domains(cls, domains: tuple[str, ...]) -> tuple[str, ...]:
+        taken = list(REGISTER_COLUMNS)
+        for name in domains:
+            if name.casefold() in taken:
+                raise ValueError(f'the register has a column "{name}" already. Give each domain its own name.')
+            taken.append(name.casefold())
+        return domains
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_timezone(cls, name: str) -> str:
+        return check_timezone(name)
+
+    @field_validator("cron")
+    @classmethod
+    def _check_cron(cls, cron: str) -> str:
+        return check_cron(cron)
+
+    @field_validator("dask")
+    @classmethod
+    def _check_dask(cls, where: str | None) -> str | None:
+        if where not in (None, "local") and ":" not in where:
+            raise ValueError(f'"{where}" is neither "local" nor an address such as "tcp://scheduler:8786".')
+        return where
+
+
+def check_timezone(name: str) -> str:
+    if name not in (known := available_timezones()):
+        raise InputError(f'there is no time zone "{name}".{did_you_mean(name, sorted(known))}')
+    return name
+
+
+def check_cron(cron: str) -> str:
+    from cronsim import CronSim, CronSimError
+
+    try:
+        next(CronSim(cron, datetime.now(UTC)))
+    except (CronSimError, StopIteration):
+        raise InputError(
+            f'"{cron}" is not a cron schedule. Give minute, hour, day, month and weekday, as in "0 6 15 * *".'
+        ) from None
+    return cron
