@@ -123,7 +123,8 @@ def write_demo(folder: str | PathLike[str], simulation: Simulation | None = None
         whole = table.astype({name: "Int64" for name in simulation.survey.variables if name in table})
         whole.to_csv(path, index=False, lineterminator="\n")
     text = survey_text("abattoirs").replace(simulation.survey.name + '"', 'Municipal abattoirs (simulated)"')
-    survey.write_text(text, encoding="utf-8")
+    production = '\n[production]\nregister = "register.csv"\ndomains = ["state"]\n'
+    survey.write_text(text + production, encoding="utf-8")
     return DemoFiles(returns, survey, register, truth, month_text(simulation.months[-1]))
 
 

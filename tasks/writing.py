@@ -68,7 +68,7 @@ def write_table(
     the byte-order mark without which Excel garbles accents.
     """
     check_target(path)
-    rest = iter([tables] if isinstance(tables, pa.Table) else tables)
+    rest: Iterator[Any] = iter([tables] if isinstance(tables, pa.Table) else tables)
     first = next(rest)
     parts = chain([first], rest)
     with replacing(path) as draft:

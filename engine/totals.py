@@ -1,0 +1,89 @@
+"""The imputation error of a total, from sums that add up over shards. docs/totals.md derives it.
+
+An estimate's error is written a·Z + b·Z², with Z standard normal: the curve through its median and both
+ends of its interval. So `a` is its spread, and `b` both its skew and the gap from its median to its mean.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Arrays, Floats, Ints
+
+_Z = 1.959963984540054
+
+_LEAST_CORRELATION = 0.03
+"""Between two units' errors, however many others have answered."""
+_BLIND_CORRELATION = 0.5
+"""When nobody has answered, so that nothing is known of this month's common shock."""
+_BLIND_WEIGHT = 2.0
+"""How many respondents that guess is worth."""
+
+_LARGEST_ERROR = 1e90  # its cube is still a float
+_DIGIT_BITS = 26  # three digits hold any float, and 2²⁷ digits add up without rounding
+_SURPRISE_GRID = 2.0**-10
+
+
+def error_shape(value: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Each estimate's `a` and `b`; both 0 where it has no interval."""
+    down, up = (np.clip(np.nan_to_num(gap), 0, _LARGEST_ERROR) for gap in (value - lower, upper - value))
+    return (up + down) / (2 * _Z), (up - down) / (2 * _Z**2)
+
+
+def error_terms(a: Floats, b: Floats) -> Arrays:
+    """What `total_error` needs summed over units."""
+    return {"a": a, "b": b, "aa": a * a, "ab": a * b, "aab": a * a * b}
+
+
+def surprise_terms(value: Floats, expected: Floats) -> Arrays:
+    """What `correlation` needs summed over respondents, on a grid so that the sums are exact."""
+    surprise = np.rint(np.clip(np.log(value) - np.log(expected), -0.5, 0.5) / _SURPRISE_GRID)
+    return {"witnesses": np.ones(len(value)), "surprise": surprise, "surprise_squared": surprise**2}
+
+
+def correlation(sums: Arrays) -> Floats:
+    """Between units' errors: high where few have answered, or where the forecasts missed them all one way."""
+    agreement = sums["surprise"] ** 2 / np.maximum(sums["surprise_squared"], 1)  # from 0 to `witnesses`
+    shared = (agreement + _BLIND_WEIGHT * _BLIND_CORRELATION) / (sums["witnesses"] + _BLIND_WEIGHT)
+    return _LEAST_CORRELATION + (1 - _LEAST_CORRELATION) * shared
+
+
+@dataclass(frozen=True)
+class TotalError:
+    """The true total less the published one."""
+
+    mean: Floats
+    lower: Floats
+    upper: Floats
+
+
+def total_error(sums: Arrays, rho: Floats) -> TotalError:
+    """The mean and the 95% interval of a sum of errors whose Zs all have correlation `rho`.
+
+    The sum is given the same form as its terms, with their mean and the leading terms of their second and
+    third cumulants. That is exact for a single estimate, and for perfect correlation.
+    """
+    shared, own = rho * sums["a"], 1 - rho
+    variance = shared * sums["a"] + own * sums["aa"]
+    third = shared**2 * sums["b"] + 2 * shared * own * sums["ab"] + own**2 * sums["aab"]
+    skew = np.divide(third, variance, out=np.zeros_like(third), where=variance > 0)
+    centre, half_width = sums["b"] + skew * (_Z**2 - 1), _Z * np.sqrt(variance)
+    return TotalError(sums["b"], np.minimum(centre - half_width, 0), np.maximum(centre + half_width, 0))
+
+
+def digits(numbers: Floats) -> tuple[Ints, Ints, Floats]:
+    """Numbers cut at fixed binary places, as (which number, place, amount).
+
+    The amounts of one place add up exactly, so a total's bits do not depend on how its terms were sharded.
+    """
+    which = np.flatnonzero(numbers)
+    rest = numbers[which]
+    place = (np.frexp(rest)[1] - 1) // _DIGIT_BITS
+    parts = []
+    for _ in range(3):
+        amount = np.ldexp(np.trunc(np.ldexp(rest, -_DIGIT_BITS * place)), _DIGIT_BITS * place)
+        parts.append((which, place, amount))
+        left = amount != rest
+        which, place, rest = which[left], place[left] - 1, (rest - amount)[left]
+    which, place, amount = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return which, place, amount

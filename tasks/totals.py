@@ -1,0 +1,212 @@
+"""The totals table: sums over each shard's cells, which are then added up and finished."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ..engine import totals as engine
+from ..engine.arrays import Arrays, Floats, Ints, Mask
+from ..engine.monthly.reasons import FLAGGED_CODES, STATUS_NAMES, Rule
+
+ESTIMATED = ("imputed", "corrected")
+"""The statuses of the values that the method made."""
+WHOLE_SURVEY = "all"
+"""The domain of the sum over groups, so that the rows with no domain count each cell once."""
+NOT_OPEN = Rule.NOT_OPEN.name.lower()
+
+_KEYS = ["level", "group", "domain", "period", "variable"]
+_FIGURES = ("value", "lower", "upper", "bias", "imputed_share", "response_rate")
+_COUNTS = ("series", "due", "answered", *STATUS_NAMES, "flagged")
+TOTALS_SCHEMA = pa.schema(
+    [
+        *((key, pa.date32() if key == "period" else pa.string()) for key in _KEYS),
+        *((name, pa.float64()) for name in _FIGURES),
+        *((name, pa.int64()) for name in _COUNTS),
+    ]
+)
+
+_Terms = dict[str, tuple[Ints, Floats]]
+"""For each thing to be summed, the cells (or totals) that have a term, and those terms."""
+
+
+@dataclass(frozen=True)
+class _Level:
+    name: str
+    keys: pd.DataFrame
+    """`group` and `domain` of each of its totals."""
+    member: Ints
+    """(series,); a place in `keys`."""
+
+
+def total_sums(cells: pa.Table, design: pd.DataFrame | None = None) -> pa.Table:
+    """What a shard of whole units adds to the totals. `design` has the weights and the domains."""
+    if not cells.num_rows:
+        return pa.table({})
+    series, of_series = _series(cells, design)
+    periods, of_period = _coded(cells["period"])
+    variables, of_variable = _coded(cells["variable"])
+    slots, slot = len(periods) * len(variables), of_period * len(variables) + of_variable
+    exact, amounts, (estimate, a, b) = _cell_terms(cells, series["weight"].to_numpy()[of_series])
+    order = np.argsort(of_series[estimate], kind="stable")
+    estimate, a, b = estimate[order], a[order], b[order]
+    unit = pd.factorize(series["unit"])[0][of_series[estimate]]
+
+    parts = []
+    for level in _levels(series):
+        total = level.member[of_series] * slots + slot
+        terms = [
+            *((name, total[at], np.zeros(1, int), term) for name, (at, term) in exact.items()),
+            *((name, total[at], place, amount) for name, (at, place, amount) in amounts.items()),
+            *_unit_errors(total[estimate], unit, a, b),
+        ]
+        total, sums = _add(terms, len(level.keys) * slots)
+        row, period, variable = np.unravel_index(total, (len(level.keys), len(periods), len(variables)))
+        keys = {key: pa.array(level.keys[key], pa.string()).take(row) for key in ("group", "domain")}
+        keys |= {"period": periods.take(period), "variable": variables.take(variable).cast(pa.string())}
+        parts.append(pa.table({"level": pa.repeat(level.name, len(row)), **keys, **sums}))
+    return pa.concat_tables(parts)
+
+
+def totals_table(sums: Iterable[pa.Table]) -> pa.Table:
+    """The totals, from the `total_sums` of every shard."""
+    added: pa.Table | None = None
+    for part in sums:
+        if part.num_rows:
+            added = part if added is None else _merge(pa.concat_tables([added, part]))
+    if added is None:
+        return TOTALS_SCHEMA.empty_table()
+    keys, summed = _join_places(added)
+    return pa.table(keys | _finish(summed), schema=TOTALS_SCHEMA)
+
+
+def _coded(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
+    """A column's distinct values, and each row's place among them."""
+    coded = column.combine_chunks().dictionary_encode(null_encoding="encode")
+    return coded.dictionary, coded.indices.to_numpy().astype(np.int64)
+
+
+def _among(column: pa.ChunkedArray, *choices: Iterable[str]) -> list[Mask]:
+    words, code = _coded(column)
+    return [np.isin(words.to_pylist(), list(wanted))[code] for wanted in choices]
+
+
+def _series(cells: pa.Table, design: pd.DataFrame | None) -> tuple[pd.DataFrame, Ints]:
+    """The shard's series, sorted, with their weights and domains; and each cell's place among them."""
+    (units, unit), (groups, group) = _coded(cells["unit"]), _coded(cells["group"])
+    of_series, pairs = pd.factorize(unit * len(groups) + group)
+    keys = pa.table({"unit": units.take(pairs // len(groups)), "group": groups.take(pairs % len(groups))})
+    series = keys.to_pandas().sort_values(["unit", "group"])
+    of_series = np.argsort(series.index.to_numpy())[of_series]
+    if design is None:
+        return series.assign(weight=1.0), of_series
+    listed = design.astype({"unit": "str", "group": "str"})
+    series = series.merge(listed, on=["unit", "group"], how="left", validate="one_to_one")
+    return series.assign(weight=series["weight"].astype(float).fillna(1.0)), of_series
+
+
+def _levels(series: pd.DataFrame) -> Iterator[_Level]:
+    def level(name: str, group: pd.Series | None, domain: pd.Series | str | None) -> _Level:
+        keys = pd.DataFrame({"group": group, "domain": domain}, index=series.index)
+        member = keys.groupby(["group", "domain"], dropna=False, sort=False).ngroup().to_numpy()
+        return _Level(name, keys.iloc[np.unique(member, return_index=True)[1]], member)
+
+    grouped = series["group"].notna().any()
+    yield level("survey", None, WHOLE_SURVEY if grouped else None)
+    if grouped:
+        yield level("group", series["group"], None)
+    for name in series.columns.drop(["unit", "group", "weight"]):
+        domain = f"{name}=" + series[name].astype("str").fillna("(none)")
+        yield level("domain", None, domain)
+        if grouped:
+            yield level("group_domain", series["group"], domain)
+
+
+def _cell_terms(
+    cells: pa.Table, weight: Floats
+) -> tuple[_Terms, dict[str, tuple[Ints, Ints, Floats]], tuple[Ints, Floats, Floats]]:
+    """Terms that are whole numbers; others, cut into digits; and the estimates with their errors' shapes."""
+    reported, value, lower, upper, expected = (
+        cells[name].to_numpy() for name in ("reported", "value", "lower", "upper", "expected")
+    )
+    estimated, *statuses = _among(cells["status"], ESTIMATED, *([name] for name in STATUS_NAMES))
+    flagged, not_open = _among(cells["reason"], FLAGGED_CODES, [NOT_OPEN, f"{NOT_OPEN}:no_basis"])
+    counted = dict(zip(STATUS_NAMES, statuses, strict=True))
+    counted |= {"flagged": flagged, "not_open": not_open, "blank": np.isnan(reported)}
+    exact: _Terms = {name: (np.flatnonzero(mask), np.ones(mask.sum())) for name, mask in counted.items()}
+    witness = np.flatnonzero(counted["reported"] & (value > 0) & (expected > 0))
+    surprises = engine.surprise_terms(value[witness], expected[witness])
+    exact |= {name: (witness, terms) for name, terms in surprises.items()}
+
+    weighted = weight * np.nan_to_num(value)
+    amounts = {"value": engine.digits(weighted), "estimated": engine.digits(weighted * estimated)}
+    estimate = np.flatnonzero(estimated)
+    a, b = engine.error_shape(*(weight[estimate] * ends[estimate] for ends in (value, lower, upper)))
+    return exact, amounts, (estimate, a, b)
+
+
+def _unit_errors(total: Ints, unit: Ints, a: Floats, b: Floats) -> Iterator[tuple[str, Ints, Ints, Floats]]:
+    """A unit's errors in several groups count as one, since what befalls the unit befalls them all."""
+    units = unit.max(initial=0) + 1
+    cluster, pairs = pd.factorize(total * units + unit)
+    a, b = (np.bincount(cluster, shape, len(pairs)).astype(float) for shape in (a, b))
+    for name, terms in engine.error_terms(a, b).items():
+        which, place, amount = engine.digits(terms)
+        yield name, pairs[which] // units, place, amount
+
+
+def _add(terms: list[tuple[str, Ints, Ints, Floats]], totals: int) -> tuple[Ints, Arrays]:
+    """Sums by total and binary place: the totals that have any, and the columns of sums."""
+    first = min(int(place.min(initial=0)) for _, _, place, _ in terms)
+    places = max(int(place.max(initial=0)) for _, _, place, _ in terms) - first + 1
+    used, found = np.zeros(totals * places, bool), {}
+    for name, total, place, amount in terms:
+        summed = np.bincount(total * places + (place - first), amount)
+        at = np.flatnonzero(summed)
+        used[at], found[name] = True, (at, summed[at])
+    rows = np.flatnonzero(used)
+    sums: Arrays = {"place": rows % places + first}
+    for name, (at, summed) in found.items():
+        sums[name] = np.zeros(len(rows))
+        sums[name][np.searchsorted(rows, at)] = summed
+    return rows // places, sums
+
+
+def _merge(sums: pa.Table) -> pa.Table:
+    keys = [*_KEYS, "place"]
+    names = [name for name in sums.column_names if name not in keys]
+    merged = sums.group_by(keys, use_threads=False).aggregate([(name, "sum") for name in names])
+    return merged.select([*keys, *(f"{name}_sum" for name in names)]).rename_columns([*keys, *names])
+
+
+def _join_places(sums: pa.Table) -> tuple[dict[str, pa.ChunkedArray], Arrays]:
+    """Each total's keys, in the table's order, and its sums, added from the smallest place up."""
+    order = ["period", "level", "group", "domain", "variable", "place"]
+    sums = sums.sort_by([(key, "ascending") for key in order])
+    starts = np.any([np.diff(_coded(sums[key])[1], prepend=-1) != 0 for key in _KEYS], axis=0)
+    total = np.cumsum(starts) - 1
+    names = [name for name in sums.column_names if name not in order]
+    summed = {name: np.bincount(total, sums[name].to_numpy()) for name in names}
+    return {key: sums[key].filter(starts) for key in _KEYS}, summed
+
+
+def _finish(sums: Arrays) -> dict[str, pa.Array]:
+    series = np.sum([sums[name] for name in STATUS_NAMES], axis=0)
+    counts = sums | {"series": series, "due": series - sums["not_open"], "answered": series - sums["blank"]}
+    value = np.where(series > sums["unresolved"], sums["value"], np.nan)
+    error = engine.total_error(sums, engine.correlation(sums))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        share = np.where(value == 0, 0, np.clip(sums["estimated"] / value, 0, 1))
+        response = counts["answered"] / counts["due"]
+    figures = {
+        "value": value,
+        "lower": value + np.maximum(error.lower, -sums["estimated"]),  # no true value is negative
+        "upper": value + error.upper,
+        "bias": value * 0 - error.mean,
+        "imputed_share": share,
+        "response_rate": response,
+    }
+    columns = {name: pa.array(figure, from_pandas=True) for name, figure in figures.items()}
+    return columns | {name: pa.array(counts[name].astype(np.int64)) for name in _COUNTS}
