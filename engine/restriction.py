@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
 from ..config.errors import InputError
-from .arrays import Floats
+from .arrays import Floats, Mask
 
-_NEGLIGIBLE = 1e-12  # an eigenvalue of V, scaled to a unit diagonal, below which restrictions are dependent
+_NEGLIGIBLE = 1e-13  # the share of its variance that a dependent restriction keeps through rounding
 
 
 @dataclass(frozen=True)
@@ -47,43 +47,60 @@ def restrict(
         noise = np.eye(target.shape[-1]) * noise
 
     given = ~np.isnan(target)
-    rows = rows * given[..., None]
-    reach = (np.abs(rows) @ np.abs(m)[..., None])[..., 0] + np.abs(np.nan_to_num(target))
-    gap = np.nan_to_num(target) - (rows @ m[..., None])[..., 0]
-    cross = rows @ s
-    v = cross @ rows.mT + noise * (given[..., None] & given[..., None, :])
+    rows, target = rows * given[..., None], np.nan_to_num(target)
+    gap = target - (rows @ m[..., None])[..., 0]
+    done = condition(m, s, rows, gap, noise * (given[..., None] & given[..., None, :]))
 
-    # V is singular when restrictions repeat, so it is whitened through its eigenvectors.
-    spread = np.sqrt(np.maximum(np.diagonal(v, axis1=-2, axis2=-1), 0))
-    spread = np.where(spread > 0, spread, 1.0)
-    size, axes = np.linalg.eigh(v / (spread[..., None] * spread[..., None, :]))
-    free = size > _NEGLIGIBLE
-    turn = axes.mT / spread[..., None, :]
-    whiten = turn * np.where(free, np.maximum(size, _NEGLIGIBLE) ** -0.5, 0)[..., None]
-    white_gap, white_cross = whiten @ gap[..., None], whiten @ cross
-
-    unmet = np.abs(turn @ gap[..., None]) - 1e-7 * (np.abs(turn) @ reach[..., None])
-    impossible = (~free & (unmet[..., 0] > 1e-6 * (np.abs(size) > 0))).any(axis=-1)
-    statistic = np.where(impossible, np.inf, (white_gap**2).sum(axis=(-2, -1)))
-    df = np.broadcast_to(free.sum(axis=-1), statistic.shape)
-    estimate = m + (white_cross.mT @ white_gap)[..., 0]
-    return Restricted(
-        mean=estimate,
-        covariance=s - white_cross.mT @ white_cross + np.zeros_like(estimate)[..., None],
-        statistic=statistic[()],
-        df=df[()],
-        p_value=chdtrc(np.maximum(df, 1), statistic)[()],
+    size = (np.abs(rows) @ np.abs(m)[..., None])[..., 0] + np.abs(target)
+    impossible = (~done.free & (np.abs(done.surprise) > 1e-7 * size.max(-1, keepdims=True, initial=0))).any(
+        -1
     )
+    statistic = np.where(impossible, np.inf, (done.standardized**2).sum(axis=-1))
+    df = done.free.sum(axis=-1)
+    p_value = chdtrc(np.maximum(df, 1), statistic)
+    return Restricted(done.mean, done.covariance, statistic[()], df[()], p_value[()])
 
 
-def condition(mean: Floats, covariance: Floats, c: Floats, gap: Floats, u: Floats) -> tuple[Floats, Floats]:
-    """The same estimate and covariance by one solve, for callers that know V is regular.
+@dataclass(frozen=True)
+class Conditioned:
+    """The estimate and its covariance, and how each restriction (..., m) fared given those before it."""
 
-    `gap` (..., m) is y − c·mean and `u` (..., m) holds variances. Nothing is checked.
+    mean: Floats
+    covariance: Floats
+    surprise: Floats
+    spread: Floats
+    """The surprise's standard deviation; 1 where the restriction is not free."""
+    free: Mask
+    """False for a restriction that is empty, or that the ones before it already decide."""
+
+    @property
+    def standardized(self) -> Floats:
+        return self.surprise * self.free / self.spread
+
+
+def condition(
+    mean: Floats, covariance: Floats, c: Floats, gap: Floats, u: Floats | float = 0.0
+) -> Conditioned:
+    """The kernel of `restrict`, with `gap` = y − c·mean and no checks.
+
+    It is a Cholesky solve of V, written out over the batch so that a singular V drops its dependent
+    restrictions where LAPACK would fail the whole batch.
     """
     cross = c @ covariance
-    gain = np.linalg.solve(cross @ c.mT + u[..., None] * np.eye(gap.shape[-1]), cross).mT
-    return mean + (gain @ gap[..., None])[..., 0], covariance - gain @ cross
+    v = cross @ c.mT + u
+    count, batch = gap.shape[-1], np.broadcast_shapes(v.shape[:-2], gap.shape[:-1])
+    parts = [np.broadcast_to(a, batch + a.shape[-2:]) for a in (v, cross, gap[..., None])]
+    white = np.concatenate(parts, axis=-1)
+    surprise, spread = np.zeros((*batch, count)), np.ones((*batch, count))
+    free = np.zeros((*batch, count), bool)
+    for j in range(count):
+        row = white[..., j, :] - np.einsum("...i,...ik->...k", white[..., :j, j], white[..., :j, :])
+        free[..., j] = row[..., j] > _NEGLIGIBLE * np.abs(v[..., j, j])
+        surprise[..., j], spread[..., j] = row[..., -1], np.sqrt(np.where(free[..., j], row[..., j], 1))
+        white[..., j, :] = row * (free[..., j] / spread[..., j])[..., None]
+    white_cross = white[..., count:-1]
+    explained = white_cross.mT @ white[..., count:]
+    return Conditioned(mean + explained[..., -1], covariance - explained[..., :-1], surprise, spread, free)
 
 
 def _check(mean: Floats, covariance: Floats, c: Floats, y: Floats, u: Floats) -> None:

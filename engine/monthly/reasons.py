@@ -66,6 +66,7 @@ class Basis(_Worded):
     CLIPPED = 14, "moved to the nearest bound"
     RESCALED = 15, "rescaled by that power"
     NO_BASIS = 16, "there is no basis for an estimate"
+    SINGULAR_VAR = 17, "estimated by the unit's VAR with a floor under its covariance, as a ratio is constant"
 
 
 STATUS_NAMES = [status.name.lower() for status in Status]

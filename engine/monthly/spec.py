@@ -7,7 +7,8 @@ import numpy as np
 
 from ...config.method import Model
 from ...config.survey import Survey
-from ..arrays import Floats
+from ..arrays import Floats, Ints
+from ..editing.bounds import Bounds
 
 
 @dataclass(frozen=True)
@@ -50,3 +51,6 @@ class Spec:
             alpha=edit.alpha,
             close_after=edit.close_after,
         )
+
+    def bounds(self, group: Ints) -> Bounds:
+        return Bounds(self.parent, self.low[group], self.high[group], self.step)

@@ -5,13 +5,37 @@ for each group. A row of zeros is one about which nothing is known, and `{}` is 
 """
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
 from ..arrays import Arrays, Ints
 
 STATE_VERSION = 1
 """Raise it when a change to the engine makes saved state unusable, so that stores replay their returns."""
+
+
+class Memory:
+    """A working copy of a state, whose arrays are changed in place and then saved."""
+
+    def __init__(self, state: Arrays, rows: int) -> None:
+        self.rows = rows
+        self._state = state
+        self._taken: Arrays = {}
+
+    def take(self, name: str, *shape: int, slots: int = 0, dtype: DTypeLike = np.float64) -> NDArray[Any]:
+        """The array (row, *shape), or with `slots` (slot, row, *shape), so that a slot is contiguous."""
+        saved = self._state.get(name)
+        if saved is None:
+            array = np.zeros((slots or 1, self.rows, *shape), dtype)
+        else:
+            array = np.array(saved.swapaxes(0, 1), dtype, order="C")
+        self._taken[name] = array
+        return array if slots else array[0]
+
+    def saved(self) -> Arrays:
+        return {name: array.swapaxes(0, 1) for name, array in self._taken.items()}
 
 
 def select(state: Arrays, rows: Ints) -> Arrays:

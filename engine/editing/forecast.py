@@ -1,0 +1,112 @@
+"""A month's forecast of some returns, restricted by what they report (sections 3.2 to 3.5)."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+from scipy.special import chdtrc, ndtri, stdtr, stdtrit
+
+from ..arrays import Floats, Ints, Mask
+from ..restriction import Conditioned, condition
+from .bounds import some
+from .scale import Scale, positive_log
+
+UNKNOWN = 1e4
+"""The variance of a coordinate about which nothing is known."""
+_MOST_ITERATIONS = 40
+_LONGEST_STEP = 1.5  # of a logit in one iteration; Newton's steps overshoot where the logit is flat
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Arrays are (return, variable) on `scale`, unless marked."""
+
+    rows: Ints
+    """(return,); the series that are forecast."""
+    scale: Scale
+    mean: Floats
+    covariance: Floats
+    """(return, variable, variable)."""
+    tails: Floats | None
+    """Student's degrees of freedom of each error; None for normal errors."""
+    tolerance: Floats
+    """A variance that the test adds, for differences too small to matter."""
+    basis: Ints
+    """The `Basis` of an estimate that rests on each coordinate."""
+    seen: Ints
+    """(return,); how many of the series' returns the model has taken in."""
+    new_level: Mask
+    """(return,); the forecast was moved, because this return agrees with the doubted one before it."""
+    keeps_ratios: bool = False
+    """Estimate as offices do, by the forecast ratio to the nearest reported variable."""
+
+    def __getitem__(self, rows: Ints | Mask) -> "Forecast":
+        parts = {f.name: getattr(self, f.name) for f in fields(self)}
+        return replace(self, **{n: a[rows] for n, a in parts.items() if isinstance(a, np.ndarray | Scale)})
+
+    @property
+    def variance(self) -> Floats:
+        return np.diagonal(self.covariance, axis1=-2, axis2=-1)
+
+    @property
+    def quantile(self) -> Floats:
+        """The 97.5% point of each standardized error."""
+        return np.full_like(self.mean, ndtri(0.975)) if self.tails is None else stdtrit(self.tails, 0.975)
+
+    @property
+    def tolerant_covariance(self) -> Floats:
+        return self.covariance + self.tolerance[..., None] * np.eye(self.mean.shape[-1])
+
+    def in_logs(self) -> tuple[Floats, Floats]:
+        """The mean and tolerant covariance of the log values, linearised at the forecast."""
+        jacobian = self.scale.jacobian(self.mean)
+        return self.scale.log_values(self.mean), jacobian @ self.tolerant_covariance @ jacobian.mT
+
+    def test(self, values: Floats) -> Floats:
+        """The compatibility test's p-value (equation 3.8); NaN where there is nothing to test."""
+        return self.p_value(restricted(self.scale, self.mean, self.tolerant_covariance, values))
+
+    def p_value(self, done: Conditioned) -> Floats:
+        """χ² for normal errors. For heavy tails, Fisher's combination of each variable's t test."""
+        tested = done.free & (done.spread**2 < UNKNOWN / 10)
+        size, count = np.abs(done.standardized) * tested, tested.sum(axis=-1)
+        if self.tails is None:
+            p = chdtrc(np.maximum(count, 1), (size**2).sum(axis=-1))
+        else:
+            logs = np.log(np.maximum(2 * stdtr(self.tails, -size), 1e-300))
+            p = chdtrc(2 * np.maximum(count, 1), np.maximum(-2 * logs.sum(axis=-1), 0))
+        # Exactly 0 is kept for returns that break a hard edit.
+        return np.where(count > 0, np.maximum(p, 1e-300), np.nan)
+
+
+def restricted(scale: Scale, mean: Floats, covariance: Floats, values: Floats) -> Conditioned:
+    """The forecast restricted to the positive `values`.
+
+    A value whose parent is known fixes its own coordinate. One whose parent is missing restricts a sum
+    of log ratios, which is not linear in the logits: that is linearised and iterated (Gauss-Newton).
+    """
+    logs = positive_log(values)
+    fixed = scale.squeeze(scale.log_ratios(logs))
+    direct = ~np.isnan(fixed)
+    unit_rows = direct[..., None] * np.eye(mean.shape[-1])
+    direct_gap = np.where(direct, fixed - mean, 0)
+    done = condition(mean, covariance, unit_rows, direct_gap)
+
+    indirect = ~np.isnan(logs) & ~direct
+    point, rows = done.mean.copy(), np.flatnonzero(some(indirect))
+    for _ in range(_MOST_ITERATIONS):
+        if not len(rows):
+            break
+        part, z, used = scale[rows], point[rows], indirect[rows]
+        slope = part.jacobian(z) * used[..., None]
+        gap = (
+            np.where(used, logs[rows] - part.log_values(z), 0) + (slope @ (z - mean[rows])[..., None])[..., 0]
+        )
+        again = condition(mean[rows], covariance[rows], unit_rows[rows] + slope, direct_gap[rows] + gap)
+        step = again.mean - z
+        logit_step = np.abs(step * (np.isfinite(part.b) | (part.a > 0))).max(axis=-1, keepdims=True)
+        point[rows] = z + step * _LONGEST_STEP / np.maximum(logit_step, _LONGEST_STEP)
+        for field in fields(done):
+            getattr(done, field.name)[rows] = getattr(again, field.name)
+        done.mean[rows] = point[rows]
+        rows = rows[logit_step[:, 0] > 1e-9]
+    return done

@@ -1,0 +1,73 @@
+"""Gaps in the start-up history, estimated again in the light of the months after them.
+
+Forecast errors are taken to follow a local level, in which a share θ of each surprise lasts. The
+surprise at the end of a gap then says something about every month inside it.
+"""
+
+import numpy as np
+
+from ..editing.bounds import Bounds, some
+from ..editing.estimate import estimate
+from ..editing.forecast import UNKNOWN, Forecast
+from ..editing.scale import Scale
+from .month import Results, interval_risk
+from .reasons import Basis
+
+_LASTING = 0.6  # θ
+_WILD = 6.0  # standard deviations; a larger surprise after a gap is trusted no further
+_UNSEEN_SPREAD = 0.2  # in logs, of a ratio that is carried back to before its first report
+_TAILS = 4.0
+
+
+def interpolate(results: Results, bounds: Bounds) -> None:
+    """Revise, in place, the estimates among `results` (month, series, variable)."""
+    scale, known = Scale.logs(bounds), np.where(results.observed, results.value, np.nan)
+    z = scale.forward(known)
+    months = np.arange(len(z), dtype=np.int16)[:, None, None]
+    before = np.maximum.accumulate(np.where(np.isnan(z), -1, months), axis=0)
+    after = np.minimum.accumulate(np.where(np.isnan(z), len(z), months)[::-1], axis=0)[::-1]
+    estimated = ~results.observed & (results.basis != Basis.NONE)
+    informed = np.isnan(z) & (after < len(z))
+    chosen = some(estimated) & some(informed) & ~some((results.basis == Basis.RESTING) | (known == 0))
+    month, row = np.nonzero(chosen)
+    if not len(row):
+        return
+
+    at = (month, row)
+    end = (np.minimum(after[at], len(z) - 1), row[:, None], np.arange(z.shape[-1]))
+    informed, first = informed[at], informed[at] & (before[at] < 0)
+    into, length = month[:, None] - before[at], after[at] - before[at]
+    shared = _LASTING * (1 + (into - 1) * _LASTING)
+    gain = informed * shared / (1 + np.maximum(length - 1, 0) * _LASTING**2)
+    reach = _WILD * results.spread[end]
+    surprise = np.nan_to_num(np.clip(z[end] - scale.forward(results.expected)[end], -reach, reach))
+    filtered = scale[row].forward(results.value[at])
+    mean = np.where(first, z[end], np.where(np.isnan(filtered), z[at], filtered) + gain * surprise)
+    variance = results.spread[at] ** 2 * (1 - gain * shared / (1 + np.maximum(into - 1, 0) * _LASTING**2))
+    variance = np.where(first, _UNSEEN_SPREAD**2 * (1 + (after[at] - month[:, None]) * _LASTING**2), variance)
+
+    forecast = Forecast(
+        rows=row,
+        scale=scale[row],
+        mean=np.nan_to_num(mean),
+        covariance=np.where(np.isnan(mean), UNKNOWN, variance)[..., None] * np.eye(z.shape[-1]),
+        tails=np.full_like(mean, _TAILS),
+        tolerance=np.zeros_like(mean),
+        basis=results.basis[at],
+        seen=np.zeros_like(row),
+        new_level=np.zeros(len(row), bool),
+    )
+    again = estimate(forecast, bounds[row], known[at], np.fmax.reduce(known, axis=0, initial=0)[row])
+    revised = estimated[at] & ~some(np.isnan(again.value) & ~np.isnan(results.value[at]))[:, None]
+    revised &= ~np.isnan(again.value)
+    news = (
+        again.value,
+        again.lower,
+        again.upper,
+        interval_risk(again.lower, again.upper),
+        Basis.INTERPOLATED,
+    )
+    for array, new in zip(
+        (results.value, results.lower, results.upper, results.risk, results.basis), news, strict=True
+    ):
+        array[at] = np.where(revised, new, array[at])

@@ -1,0 +1,134 @@
+"""The whole method in memory, with no store and no Prefect."""
+
+import os
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from os import PathLike
+from pathlib import Path
+from typing import TypeVar
+
+import pandas as pd
+import pyarrow as pa
+from threadpoolctl import threadpool_limits
+
+from ..config.errors import InputError
+from ..config.loading import load_survey
+from ..config.months import month_text, parse_month
+from ..config.survey import Survey
+from ..engine.arrays import Arrays
+from ..engine.monthly import stages
+from ..engine.monthly.block import Block, Cells
+from ..engine.monthly.reasons import FLAGGED_CODES, STATUS_NAMES
+from ..engine.monthly.spec import Spec
+from ..engine.monthly.state import add
+from .cells import cells_table
+from .ingest import frame_returns, read_returns
+from .reading import expand
+from .returns import Returns
+from .writing import check_target, write_table
+
+T = TypeVar("T")
+Progress = Callable[[str, int, int], None]
+_SHARD_SERIES = 2000
+_SHARD_CELLS = 4_000_000  # bounds a worker's memory when the history is long
+
+
+def mend(
+    returns: pd.DataFrame,
+    survey: Survey | str | PathLike[str],
+    *,
+    start: str | pd.Period | None = None,
+    method: str | None = None,
+) -> pd.DataFrame:
+    """Edit and impute `returns`, and give the cells table, as `surveymend impute` does.
+
+    `returns` has the columns that `survey` (a `Survey`, or a survey file's path) names. Months from
+    `start` (YYYY-MM; by default the last month) on see only themselves and earlier months; those
+    before it are start-up history. `method` overrides the survey's.
+    """
+    survey = (survey if isinstance(survey, Survey) else load_survey(survey)).with_method(method)
+    first = None if start is None else parse_month(str(start), "start")
+    cells = pa.concat_tables(mend_returns(frame_returns(returns, survey), survey, first))
+    return cells.to_pandas(date_as_object=False)
+
+
+def mend_files(
+    sources: Sequence[str], survey: Survey, target: Path, start: int | None, progress: Progress
+) -> tuple[dict[str, int], tuple[str, ...]]:
+    """Write the cells table of some files. Gives counts of its cells, and the reader's notes."""
+    check_target(target)
+    if target.exists() and any(target.samefile(source) for source in expand(sources)):
+        raise InputError(f"{target}: this is one of the files of returns. Give --out another name.")
+    progress("Reading", 0, 0)
+    returns = read_returns(sources, survey)
+    counts = Counter(dict.fromkeys(["cells", *STATUS_NAMES[:3], "unresolved", "flagged for review"], 0))
+
+    def counted(table: pa.Table) -> pa.Table:
+        statuses = {row["values"]: row["counts"] for row in table["status"].value_counts().to_pylist()}
+        reasons = table["reason"].value_counts().to_pylist()
+        flagged = sum(row["counts"] for row in reasons if row["values"] in FLAGGED_CODES)
+        counts.update({"cells": len(table), "flagged for review": flagged, **statuses})
+        return table
+
+    write_table(map(counted, mend_returns(returns, survey, start, progress)), target)
+    return dict(counts), returns.notes
+
+
+def mend_returns(
+    returns: Returns, survey: Survey, start: int | None = None, progress: Progress | None = None
+) -> Iterator[pa.Table]:
+    """The cells table, a shard at a time."""
+    for shard, block, cells in mend_shards(returns, survey, start, progress):
+        yield cells_table(returns.series.iloc[shard], tuple(survey.variables), block, cells)
+
+
+def mend_shards(
+    returns: Returns,
+    survey: Survey,
+    start: int | None = None,
+    progress: Progress | None = None,
+    shard_size: int | None = None,
+) -> Iterator[tuple[slice, Block, Cells]]:
+    """Each shard's series, returns and results, in order."""
+    months = range(int(returns.row_month.min()), int(returns.row_month.max()) + 1)
+    start = months[-1] if start is None else start
+    if start > months[-1]:
+        raise InputError(
+            f"The first month to process, {month_text(start)}, is after the last month in the data, "
+            f"{month_text(months[-1])}. Give an earlier month, or add the later returns."
+        )
+    spec, history = Spec.of(survey, returns.groups), max(start - months.start, 0)
+    size = min(_SHARD_SERIES, _SHARD_CELLS // (len(months) * len(spec.variables)) + 1)
+    shards = returns.shards(shard_size or size)
+
+    def block(shard: slice) -> Block:
+        return returns.block(shard, months, spec.groups, history)
+
+    # A shard's notes are made again by each stage: that is quick, and keeps the memory to a shard a worker.
+    def edit(shard: slice) -> Arrays:
+        return stages.edit(spec, block(shard), {})[1]
+
+    def fit(shard: slice) -> Arrays:
+        part = block(shard)
+        return stages.fit(spec, part, stages.edit(spec, part, {})[0], peers, {})[0]
+
+    def impute(shard: slice) -> tuple[slice, Block, Cells]:
+        part = block(shard)
+        return shard, part, stages.impute(spec, part, stages.edit(spec, part, {})[0], pool, {})[0]
+
+    peers, _ = stages.combine_edits(spec, add(_each(edit, shards, "Editing", progress)), {})
+    pool, _ = stages.combine_fits(spec, add(_each(fit, shards, "Fitting", progress)), peers, {})
+    yield from _each(impute, shards, "Imputing", progress)
+
+
+def _each(
+    work: Callable[[slice], T], shards: Sequence[slice], activity: str, progress: Progress | None
+) -> Iterator[T]:
+    """`work` on each shard, in order, with no more shards under way than there are workers."""
+    workers = min(os.cpu_count() or 1, 4)
+    with threadpool_limits(1), ThreadPoolExecutor(workers) as pool:
+        for done in range(0, len(shards), workers):
+            if progress:
+                progress(activity, done, len(shards))
+            yield from pool.map(work, shards[done : done + workers])
