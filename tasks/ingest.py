@@ -1,33 +1,86 @@
 """Ingest: files or a DataFrame of returns become checked `Returns`."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
+import pyarrow as pa
 
+from ..config.errors import InputError
 from ..config.survey import Survey
 from .reading import Table, expand, frame_table, read_table
+from .reading.merging import merge
+from .reading.problems import Problems
+from .reading.received import Columns, Received, receive
+from .reading.remarks import is_total
+from .reading.text import listed, plain
 from .returns import Returns
+
+_PUNCTUATION_AND_ZEROS = re.compile(r"(?<![\d.,])0+(?=\d)|\.0$|(?<!\d)[\W_]|[\W_](?!\d)")
 
 
 def read_returns(sources: Sequence[str | Path], survey: Survey, known_groups: Iterable[str] = ()) -> Returns:
-    """Read files, folders and globs. `known_groups` are spellings already in use, as in a store."""
-    return _returns([read_table(path) for path in expand(sources)], survey)
+    """Read files, folders and globs, or raise one `InputError` that lists all that is wrong in them.
+
+    `known_groups` are spellings already in use, as in a store: a group that differs from one of them
+    only in letter case takes its spelling.
+    """
+    return _ingest([partial(read_table, path) for path in expand(sources)], survey, known_groups)
 
 
 def frame_returns(frame: pd.DataFrame, survey: Survey) -> Returns:
-    return _returns([frame_table(frame)], survey)
+    """The same for a DataFrame, which is left as it is."""
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"The returns are a {type(frame).__name__}. Give a pandas DataFrame.")
+    return _ingest([partial(frame_table, frame)], survey, ())
 
 
-def _returns(tables: list[Table], survey: Survey) -> Returns:
-    unit = np.concatenate([t.key(survey.unit) for t in tables])
-    group = np.concatenate([t.text(survey.group) if survey.group else np.full(len(t), "") for t in tables])
-    month = np.concatenate([t.months(survey.period) for t in tables])
-    columns = [variable.column or name for name, variable in survey.variables.items()]
-    values = np.concatenate([np.column_stack([t.numbers(c) for c in columns]) for t in tables])
-    codes, keys = pd.MultiIndex.from_arrays([unit, group]).factorize(sort=True)
-    series = keys.to_frame(index=False, name=["unit", "group"]).astype("str")
-    series["group"] = series["group"].where(series["group"] != "")
-    order = np.lexsort((month, codes))
-    return Returns(series, codes[order], month[order], values[order])
+def _ingest(openers: Sequence[Callable[..., Table]], survey: Survey, known_groups: Iterable[str]) -> Returns:
+    columns, problems = Columns.of(survey), Problems()
+    files: list[Received] = []
+    notes: list[str] = []
+    for open_table in openers:
+        try:
+            table = open_table(columns.all, options=survey.input, numeric=columns.measures)
+            table.problems = problems
+            received = receive(table, survey, columns)
+        except InputError as error:
+            problems.add("Files that cannot be read", [str(error)])
+            continue
+        notes += table.notes
+        del table  # its text is most of the memory in use
+        pa.default_memory_pool().release_unused()
+        if len(received.month):
+            files.append(received)
+        else:
+            notes.append(f"{received.place}: has no rows of returns.")
+    if not files:
+        problems.raise_any()
+        raise InputError("\n".join([*notes, "There are no returns to read. Give a file that has some."]))
+    returns = merge(files, survey, known_groups, problems, notes)
+    return replace(returns, notes=(*returns.notes, *_doubts_about_keys(returns)))
+
+
+def _doubts_about_keys(returns: Returns) -> list[str]:
+    """Units are codes, so they are never merged or dropped on a guess; the operator is told instead."""
+    units = returns.series["unit"].unique().tolist()
+    alike = defaultdict(list)
+    for unit in units:
+        alike[_PUNCTUATION_AND_ZEROS.sub("", plain(unit))].append(unit)
+    notes = []
+    if twins := [spellings for spellings in alike.values() if len(spellings) > 1]:
+        notes.append(
+            "These units differ only in letter case, accents, punctuation or leading zeros, and were kept "
+            f"apart: {'; '.join(map(listed, twins[:5]))}{'; …' if len(twins) > 5 else ''}. "
+            "If they are the same, spell them the same."
+        )
+    if totals := [name for name in [*units, *returns.groups] if name and is_total(name)]:
+        notes.append(
+            f"{listed(totals)} was read as a unit or group like any other. If it is the total of the others, "
+            "leave it out with drop under [input] in the survey file."
+        )
+    return notes

@@ -3,7 +3,8 @@
     table = read_table(path, ["unit", "period"], optional=["weight"])
 
 `read_table` opens CSV, TSV, workbooks, Parquet and DuckDB files, finds the header that has the
-named columns, and leaves out titles, footnotes and empty rows. With no names it keeps every column.
+named columns, and leaves out titles, footnotes and empty rows. With no required names it keeps every
+column, and `optional` names only help to find the header and the sheet.
 `frame_table` does the same for a DataFrame. Columns are found in any letter case.
 
     len(table), table.names, table.has("weight"), table.notes

@@ -1,52 +1,219 @@
 """A table as read, with getters that turn a column into text, numbers or months."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
-from ...config.errors import InputError, did_you_mean
-from ...engine.arrays import Floats, Ints
-from .text import fold
+from ...config.errors import InputError
+from ...config.input import Input
+from ...engine.arrays import Floats, Ints, Mask
+from .grid import SHEET_CELL, Grid, skipped
+from .header import matches, no_column
+from .kernels import pc
+from .labels import Labels, combinations
+from .measures import Measures
+from .periods import Reading, read_month_of_year, read_months, read_spans, read_year
+from .problems import EXAMPLES, Problems
+from .text import cell_text, clean, is_garbled, listed, quoted, unguard
+
+_BLANK_PART = "_"
+_ROUNDED_CODE = re.compile(r"\d[.,]\d+E\+\d\d")
+_BLANK = "is blank. Fill it in, or remove the row."
 
 
 class Table:
-    def __init__(self, place: str, data: pa.Table) -> None:
-        self.place, self._data = place, data
-        self.names: list[str] = data.column_names
-        self.notes: list[str] = []
+    """Get one from `read_table` or `frame_table`."""
+
+    def __init__(self, grid: Grid, options: Input, numeric: Sequence[str] = ()) -> None:
+        """`numeric` names the columns that are known to hold numbers."""
+        self._grid, self._options = grid, options
+        self._labels: dict[str, Labels] = {}
+        self._numeric = [self._name(column) for column in numeric]
+        self.place, self.notes = grid.place, grid.notes
+        self.problems: Problems | None = None
+        """Where set, getters record faults here and carry on, instead of raising."""
+        self.faulty: Mask = np.zeros(len(self), bool)
+        """(row,); rows whose key or month was recorded as a fault."""
 
     def __len__(self) -> int:
-        return len(self._data)
+        return len(self._grid.rows)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._grid.columns)
+
+    @property
+    def row_numbers(self) -> Ints:
+        """(row,); as a spreadsheet shows them."""
+        return self._grid.rows
 
     def has(self, column: str) -> bool:
-        return fold(column) in map(fold, self.names)
+        return bool(matches(column, self.names))
 
     def text(self, column: str) -> np.ndarray:
-        if not self.has(column):
-            raise InputError(f'{self.place}: no column "{column}".{did_you_mean(column, self.names)}')
-        cells = self._data[list(map(fold, self.names)).index(fold(column))]
-        return cells.cast(pa.string()).fill_null("").to_numpy()
+        self._refuse_garbled(column)
+        return self.labels(column).array()
 
     def key(self, columns: str | Sequence[str], separator: str = " - ") -> np.ndarray:
-        if isinstance(columns, str):
-            return self.text(columns)
-        return np.array([separator.join(row) for row in zip(*map(self.text, columns), strict=True)], object)
+        return self.key_labels(columns, separator).array()
+
+    def key_labels(self, columns: str | Sequence[str], separator: str = " - ") -> Labels:
+        """Blank parts are left off the end of a key, and written as _ elsewhere."""
+        columns = [columns] if isinstance(columns, str) else columns
+        for column in columns:
+            self._refuse_garbled(column)
+            rounded = (
+                "is a code that a spreadsheet has rounded. Format the column as text and export it again."
+            )
+            self.refuse("Damaged codes", column, self.labels(column).where(_ROUNDED_CODE.fullmatch), rounded)
+        if len(columns) == 1:
+            keys = self.labels(columns[0])
+        else:
+            codes, parts = combinations([self.labels(column) for column in columns])
+            texts = [_join(part, separator) for part in parts]
+            self._refuse_collisions(columns, parts, texts)
+            keys = Labels(codes, texts)
+        self.refuse("Blank keys", columns[0], keys.where(lambda text: not text), _BLANK)
+        return keys
 
     def numbers(self, column: str, decimals: int | None = None) -> Floats:
-        text = self.text(column)
-        return np.where(text == "", "nan", text).astype(float)
+        """`decimals`, the reporting precision where it is known, helps to tell 1.234 from 1234."""
+        return self.accept(self.measure(column, decimals))
 
-    def months(self, column: str | tuple[str, str], blank: int | None = None) -> Ints:
-        codes, texts = pd.factorize(self.key(column, "-"))
-        return np.array([pd.Period(text, "M").ordinal if text else blank for text in texts], int)[codes]
+    def measure(self, column: str, decimals: int | None) -> Measures:
+        """The long half of `numbers`. It leaves the table as it is, so another thread may run it."""
+        return Measures(self._grid, self._options, self._name(column), self._numeric, decimals)
+
+    def accept(self, measures: Measures) -> Floats:
+        for kind, rows, complaint in measures.faults:
+            self._record(kind, measures.name, rows, lambda _, complaint=complaint: complaint)
+        self.notes += [note for note in measures.notes if note not in self.notes]
+        return measures.values
+
+    def months(self, column: str | Sequence[str], blank: int | None = None) -> Ints:
+        if not isinstance(column, str):
+            year, month = column
+            years = self._interpret(year, [read_year(text) for text in self.labels(year).texts], blank)
+            readings = [read_month_of_year(text) for text in self.labels(month).texts]
+            if blank is None:
+                return years + self._interpret(month, readings, None)
+            empty = [self.labels(part).where(lambda text: not text) for part in column]
+            self.refuse("Periods", year, empty[0] & ~empty[1], _BLANK)
+            self.refuse("Periods", month, empty[1] & ~empty[0], _BLANK)
+            return years + self._interpret(month, readings, 0)
+        return self._interpret(
+            column, read_months(self.labels(column).texts, self._options.date_order), blank
+        )
 
     def periods(self, column: str) -> tuple[Ints, Ints]:
-        spans = [text.split("/") for text in self.text(column)]
-        first = [pd.Period(span[0]).asfreq("M", "start").ordinal for span in spans]
-        return np.array(first), np.array([pd.Period(span[-1]).asfreq("M", "end").ordinal for span in spans])
+        spans = read_spans(self.labels(column).texts, self._options.date_order)
+        first, last = (self._interpret(column, [span[end] for span in spans], None) for end in (0, 1))
+        return first, last
 
     def error(self, row: int, column: str, complaint: str) -> InputError:
-        value = self.text(column)[row]
-        return InputError(f'{self.place}, row {row + 2}, column "{column}": "{value}" {complaint}')
+        return InputError(self._describe(row, self._name(column), complaint))
+
+    def labels(self, column: str) -> Labels:
+        name = self._name(column)
+        if name not in self._labels:
+            self._labels[name] = Labels.of(self._grid.columns[name], self._tidy)
+        return self._labels[name]
+
+    def cells(self, column: str, rows: Ints) -> list[str]:
+        """The text of a few rows, without going through the whole column."""
+        cells = self._grid.columns[self._name(column)]
+        cells = pc.struct_field(cells, "text") if cells.type == SHEET_CELL else cells
+        if len(rows) > 100:
+            return Labels.of(cells.take(rows), self._tidy).array().tolist()
+        return [self._tidy(_scalar_text(cells[row])) for row in rows.tolist()]
+
+    def skip(self, rows: Mask, why: str, example: str = "") -> None:
+        """Leave rows out, and say so in the notes."""
+        if not rows.any():
+            return
+        grid, kept = self._grid, ~rows
+        self.notes.append(skipped(self.place, why, grid.rows[rows], example))
+        grid.rows, self.faulty = grid.rows[kept], self.faulty[kept]
+        for name, cells in grid.columns.items():
+            grid.columns[name] = cells.filter(kept)
+        self._labels = {
+            name: Labels.compact(old.codes[kept], old.texts) for name, old in self._labels.items()
+        }
+
+    def refuse(self, kind: str, column: str, rows: Mask, complaint: str | Callable[[int], str]) -> None:
+        """Report a fault in the key or month of `rows`, if there are any."""
+        if rows.any():
+            self.faulty |= rows
+            self._record(kind, column, rows, complaint if callable(complaint) else lambda _: complaint)
+
+    def _record(self, kind: str, column: str, rows: Mask, complaint: Callable[[int], str]) -> None:
+        name, places = self._name(column), np.flatnonzero(rows)
+        # Examples of different values say more than the same value five times.
+        first = {
+            text: row
+            for row, text in zip(places[:1000][::-1], self.cells(name, places[:1000])[::-1], strict=True)
+        }
+        examples = sorted(first.values())[:EXAMPLES]
+        problems = self.problems or Problems()
+        problems.add(kind, (self._describe(row, name, complaint(row)) for row in examples), len(places))
+        if self.problems is None:
+            problems.raise_any()
+
+    def _describe(self, row: int, name: str, complaint: str) -> str:
+        text = self.cells(name, np.array([row]))[0]
+        value = quoted(text) if text else "the cell"
+        return f"{self.place}, row {self._grid.rows[row]}, column {quoted(name)}: {value} {complaint}"
+
+    def _name(self, column: str) -> str:
+        if column in self._grid.columns:
+            return column
+        if not (found := matches(column, self.names)):
+            raise InputError(no_column(self.place, column, self.names))
+        return self.names[found[0]]
+
+    def _tidy(self, text: str) -> str:
+        text = clean(text)
+        return clean(unguard(text)) if self._grid.delimiter and text[:1] in "'=" else text
+
+    def _interpret(self, column: str, readings: Sequence[Reading], blank: int | None) -> Ints:
+        labels = self.labels(column)
+        empty = _BLANK if blank is None else blank
+        by_text = {text: r if text else empty for text, r in zip(labels.texts, readings, strict=True)}
+        bad = labels.where(lambda text: isinstance(by_text[text], str))
+        self.refuse("Periods", column, bad, lambda row: str(by_text[labels.texts[labels.codes[row]]]))
+        months = np.array([0 if isinstance(r, str) else r for r in by_text.values()], np.int64)
+        return months[labels.codes]
+
+    def _refuse_garbled(self, column: str) -> None:
+        if self._grid.guessed_encoding:
+            complaint = (
+                "is in an encoding other than UTF-8 and Windows-1252. Save the file as UTF-8, or set "
+                'its encoding (such as "cp850" or "cp1251") under [input] in the survey file.'
+            )
+            self.refuse("Damaged codes", column, self.labels(column).where(is_garbled), complaint)
+
+    def _refuse_collisions(
+        self, columns: Sequence[str], parts: list[tuple[str, ...]], keys: list[str]
+    ) -> None:
+        first: dict[str, tuple[str, ...]] = {}
+        for part, key in zip(parts, keys, strict=True):
+            if first.setdefault(key, part) != part:
+                raise InputError(
+                    f"{self.place}, columns {listed(columns)}: ({listed(first[key])}) and ({listed(part)}) "
+                    f"both give the unit {quoted(key)}. "
+                    "Set another key_separator under [input] in the survey file."
+                )
+
+
+def _join(parts: tuple[str, ...], separator: str) -> str:
+    last = max((at for at, part in enumerate(parts) if part), default=-1)
+    return separator.join(part or _BLANK_PART for part in parts[: last + 1])
+
+
+def _scalar_text(cell: pa.Scalar) -> str:
+    try:
+        return cell_text(cell.as_py())
+    except (OverflowError, ValueError):
+        return cell.cast(pa.string()).as_py()
