@@ -1,5 +1,136 @@
 """The commands export, review, report and explain."""
 
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
 app = typer.Typer()
+
+StoreOption = Annotated[Path, typer.Option("--store", metavar="DIR", help="The store's folder.")]
+PeriodOption = Annotated[
+    str | None, typer.Option("--period", metavar="YYYY-MM", help="The month; the latest by default.")
+]
+AsOfOption = Annotated[
+    int | None, typer.Option("--as-of", metavar="RUN", help="As published after this run, not the latest.")
+]
+
+
+@app.command()
+def export(
+    store: StoreOption,
+    out: Annotated[Path, typer.Option(help="A .parquet, .csv or .xlsx file.")],
+    table: Annotated[
+        str, typer.Option(help="cells, totals, review, or any other table in the store.")
+    ] = "cells",
+    as_of: AsOfOption = None,
+    since: Annotated[
+        int | None, typer.Option(metavar="RUN", help="Only what was revised after this run, with old values.")
+    ] = None,
+    period: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="One month only.")] = None,
+    first: Annotated[str | None, typer.Option("--from", metavar="YYYY-MM", help="The first month.")] = None,
+    last: Annotated[str | None, typer.Option("--to", metavar="YYYY-MM", help="The last month.")] = None,
+    wide: Annotated[
+        bool, typer.Option("--wide/--long", help="A column, or a row, for each variable.")
+    ] = False,
+) -> None:
+    """Write one of the store's tables to a file."""
+    from ..config.errors import InputError
+    from ..tasks import export as exporting
+    from ..tasks.store import Store
+    from ..tasks.wording import plural
+
+    if period and (first or last):
+        raise InputError("--period names one month, and --from and --to a range. Give one or the other.")
+    ends = [_month(period, "--period")] * 2 if period else [_month(first, "--from"), _month(last, "--to")]
+    selection = exporting.Selection(table, as_of, since, ends[0], ends[1], wide)
+    _say(f"Wrote {plural(exporting.export(Store.open(store), selection, out), 'row')} to {out}")
+
+
+@app.command()
+def review(
+    store: StoreOption,
+    period: PeriodOption = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Write the list as a form to fill in: .xlsx, .csv or .parquet.")
+    ] = None,
+    top: Annotated[
+        int | None, typer.Option(min=1, help="How many returns; by default 10 on screen and all in a file.")
+    ] = None,
+    as_of: AsOfOption = None,
+) -> None:
+    """List the returns to check, by their likely effect on the totals."""
+    from ..tasks import review as reviewing
+    from ..tasks.export import check_result_target
+    from ..tasks.vintage import open_vintage
+
+    with open_vintage(store, as_of) as vintage:
+        month = vintage.month(_month(period, "--period"))
+        if out:
+            check_result_target(vintage.store, out)
+        ranked = reviewing.review_month(vintage, month)
+        if out:
+            reviewing.write_review(iter([reviewing.review_table(ranked, month, top)]), out)
+        _say(*reviewing.review_lines(ranked, vintage.survey, month, top or 10), "")
+    if out:
+        _say(f"Wrote {out}. Fill in action, new_value, who and why, and give it to `run` as --overrides.")
+    else:
+        _say("`--out review.xlsx` writes the list as a form; `surveymend explain` tells one unit's story.")
+
+
+@app.command()
+def report(
+    store: StoreOption,
+    period: PeriodOption = None,
+    out: Annotated[Path, typer.Option(help="An .html file.")] = Path("report.html"),
+    as_of: AsOfOption = None,
+) -> None:
+    """Write a month's report as one HTML file."""
+    from ..tasks.export import check_result_target
+    from ..tasks.report import write_report
+    from ..tasks.store import Store
+
+    opened = Store.open(store)
+    check_result_target(opened, out, (".html", ".htm"))
+    verdict = write_report(opened, _month(period, "--period"), out, as_of)
+    _say(f"{verdict}.", f"Wrote {out}")
+
+
+@app.command()
+def explain(
+    store: StoreOption,
+    unit: Annotated[str, typer.Option(help="The unit's code, as in the cells table.")],
+    period: PeriodOption = None,
+    group: Annotated[str | None, typer.Option(help="One of its groups; all by default.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Draw the plot: a .png, .svg or .pdf file.")] = None,
+    as_of: AsOfOption = None,
+) -> None:
+    """Say what one unit reported in a month, what was expected, and what was published and why."""
+    from ..tasks import explain as explaining
+    from ..tasks.export import check_result_target
+    from ..tasks.vintage import open_vintage
+
+    with open_vintage(store, as_of) as vintage:
+        month = vintage.month(_month(period, "--period"))
+        explanations = explaining.explain(vintage, unit, month, group)
+        if out:
+            from ..tasks.explain_plot import PLOT_SUFFIXES, plot_explanations
+
+            check_result_target(vintage.store, out, PLOT_SUFFIXES)
+            plot_explanations(explanations, vintage.survey, month, out)
+    for explanation in explanations:
+        _say(explanation.title, "=" * len(explanation.title), *explanation.lines, "")
+    _say(f"Wrote {out}" if out else "`--out plot.png` draws the unit's history.")
+
+
+def _month(text: str | None, flag: str) -> int | None:
+    from ..config.months import parse_month
+
+    return None if text is None else parse_month(text, flag)
+
+
+def _say(*lines: str) -> None:
+    from ..tasks.wording import printable
+    from .console import out
+
+    out.print("\n".join(map(printable, lines)))

@@ -1,0 +1,154 @@
+"""What each section of the report shows. Every list is capped, so the page stays small at any scale."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...config.months import first_day
+from ...engine.arrays import Floats
+from ..review import Review
+from ..totals import ESTIMATED
+from ..vintage import MONTH, Vintage
+from ..wording import finding
+from . import charts
+
+Section = dict[str, Any]
+
+_CHARTED_GROUPS, _TABLE_ROWS, _REVIEWED, _REVISED = 8, 60, 10, 12
+_CURVE_RETURNS = 200
+
+
+def records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
+    """Rows for the template: a missing name is None, and a missing number NaN."""
+    names = {name: frame[name].astype(object) for name in ("group", "domain") if name in frame}
+    return frame.assign(**{name: text.where(text.notna(), None) for name, text in names.items()}).to_dict(
+        "records"
+    )
+
+
+def totals_section(vintage: Vintage, months: range) -> Section:
+    """Charts of the whole survey and its largest groups; tables of the other groups and of the domains."""
+    variables = list(vintage.survey.variables)
+    totals = vintage.frame(
+        f"SELECT *, {MONTH} FROM totals WHERE period BETWEEN ? AND ? "
+        "AND (level IN ('survey', 'group') OR (level = 'domain' AND period = ?))",
+        *(first_day(month) for month in (months[0], months[-1], months[-1])),
+    )
+    now = totals[totals["month"] == months[-1]]
+    largest = now[now["variable"] == variables[0]].sort_values(
+        ["value", "group", "domain"], ascending=[False, True, True]
+    )
+    groups, domains = (largest.loc[largest["level"] == key, key].tolist() for key in ("group", "domain"))
+    whole = totals[totals["level"] == "survey"]
+    charted = [(name, totals[totals["group"] == name]) for name in groups[:_CHARTED_GROUPS]]
+    return {
+        "charted": [
+            {"group": name, "cards": [_card(rows[rows["variable"] == v], v, months) for v in variables]}
+            for name, rows in ([(None, whole)] if len(groups) != 1 else []) + charted
+        ],
+        "other_groups": _table(now, "group", groups[_CHARTED_GROUPS:], variables),
+        "domains": _table(now, "domain", domains, variables),
+        "response": _rates(whole, "response_rate", variables, months, (0.95, 1.0)),
+        "imputed": _rates(whole, "imputed_share", variables, months, (0.0, 0.02)),
+        "by_group": _group_counts(now, groups[:_TABLE_ROWS]),
+        "published": now[now["level"] != "domain"],
+    }
+
+
+def _by_month(rows: pd.DataFrame, column: str, months: range) -> Floats:
+    values = np.full(len(months), np.nan)
+    values[rows["month"].to_numpy() - months.start] = rows[column].to_numpy(float)
+    return values
+
+
+def _card(rows: pd.DataFrame, variable: str, months: range) -> Section:
+    columns = ("value", "lower", "upper", "imputed_share")
+    value, lower, upper, share = (_by_month(rows, column, months) for column in columns)
+
+    def change(back: int) -> float:
+        return value[-1] / value[-1 - back] - 1 if back < len(value) and value[-1 - back] > 0 else np.nan
+
+    return {
+        "variable": variable,
+        **dict(zip(columns, (value[-1], lower[-1], upper[-1], share[-1]), strict=True)),
+        "on_month": change(1),
+        "on_year": change(12),
+        "chart": charts.total_chart(months, value, lower, upper),
+    }
+
+
+def _table(now: pd.DataFrame, level: str, names: list[str], variables: Sequence[str]) -> Section:
+    shown = now[(now["level"] == level) & now[level].isin(names[:_TABLE_ROWS])]
+    found = {(row[level], row["variable"]): row for row in records(shown)}
+    # A stable sort keeps each breakdown together, largest first.
+    ordered = sorted(
+        names[:_TABLE_ROWS], key=lambda name: name.partition("=")[0] if level == "domain" else ""
+    )
+    rows = [{"name": name, "totals": [found[name, v] for v in variables]} for name in ordered]
+    return {"rows": rows, "more": len(names) - len(rows)}
+
+
+def _rates(
+    whole: pd.DataFrame, column: str, variables: Sequence[str], months: range, limits: tuple[float, float]
+) -> Section:
+    rates = [_by_month(whole[whole["variable"] == variable], column, months) for variable in variables]
+    latest = [(variable, rate[-1]) for variable, rate in zip(variables, rates, strict=True)]
+    return {"chart": charts.rates_chart(months, rates, limits), "latest": latest}
+
+
+def _group_counts(now: pd.DataFrame, groups: list[str]) -> list[dict[Any, Any]]:
+    added = ["due", "answered", "imputed", "corrected", "flagged", "overridden", "unresolved"]
+    how = {"series": "max", "imputed_share": "max"} | dict.fromkeys(added, "sum")
+    counts = now[now["level"] == "group"].groupby("group").agg(how).loc[groups]
+    return records(counts.assign(response_rate=counts["answered"] / counts["due"]).reset_index())
+
+
+def review_section(vintage: Vintage, review: Review, months: range) -> Section:
+    leading = review.leading
+    top = records(leading.head(_REVIEWED))
+    history = vintage.history(sorted({cell["unit"] for cell in top}), months)
+    history["estimate"] = history["value"].where(history["status"].isin(ESTIMATED))
+    for cell in top:
+        own = history[(history["unit"] == cell["unit"]) & (history["variable"] == cell["variable"])]
+        own = own if cell["group"] is None else own[own["group"] == cell["group"]]
+        value, estimate = (_by_month(own, column, months) for column in ("value", "estimate"))
+        cell["chart"] = charts.unit_chart(value, estimate, cell["reported"], cell["expected"])
+        cell["finding"] = finding(cell["reason"], cell["reported"], cell["expected"])
+    left = np.append(review.error, leading["error_left"].to_numpy()[:_CURVE_RETURNS])
+    return {
+        "top": top,
+        "listed": len(leading),
+        "error": review.error,
+        "left": left[len(top)],
+        "curve": charts.error_left_chart(left) if len(leading) > _REVIEWED and review.error > 1e-9 else None,
+    }
+
+
+def revisions_section(vintage: Vintage, month: int) -> Section:
+    """`vintage` must compare with the run before the one that last computed the month."""
+    since = vintage.runs_of(month)[-1].number - 1
+    if not since:
+        return {"since": None, "months": [], "totals": []}
+    by_month = vintage.frame(
+        f"""SELECT {MONTH}, count(*) AS cells,
+            count(*) FILTER (status = 'reported' AND status_before IS DISTINCT FROM status) AS reported,
+            count(*) FILTER (status = 'overridden') AS overridden
+        FROM revisions WHERE period <= ? GROUP BY period ORDER BY period DESC""",
+        first_day(month),
+    )
+    totals = vintage.frame(
+        f"""SELECT *, {MONTH}, change / nullif(abs(value_before), 0) AS relative FROM total_revisions
+        WHERE period <= ? AND level IN ('survey', 'group')
+        ORDER BY abs(relative) DESC NULLS FIRST, period DESC, "group", variable""",
+        first_day(month),
+    )
+    return {
+        "since": since,
+        "cells": int(by_month["cells"].sum()),
+        "revised_months": len(by_month),
+        "months": records(by_month.head(_REVISED)),
+        "totals": records(totals.head(_REVISED)),
+        "more": max(len(totals) - _REVISED, 0),
+    }
