@@ -1,5 +1,58 @@
 """The commands init and check."""
 
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from .imputation import Files, SurveyFile
+
 app = typer.Typer()
+
+
+@app.command()
+def init(
+    files: Files,
+    target: Annotated[Path, typer.Option("--out", help="The survey file to write.")] = Path("survey.toml"),
+    unit: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="The unit's column; repeat it for a longer key."),
+    ] = None,
+    group: Annotated[str | None, typer.Option(metavar="COLUMN", help="The group's column.")] = None,
+    period: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="The period's column, or twice: year, then month."),
+    ] = None,
+    variable: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="A variable; repeat it for each, the base first."),
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--input", metavar="KEY=VALUE", help="A setting of the input table, such as dash=zero."),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the survey file if it exists.")] = False,
+) -> None:
+    """Draft a commented survey file from files of returns. Columns that are not named are worked out."""
+    from ..tasks.drafting import Roles, draft_survey
+    from .console import out, print_notes
+
+    given = Roles(tuple(unit or ()), group, tuple(period or ()), tuple(variable or ()))
+    summary, notes = draft_survey(files, target, given, settings or (), force)
+    print_notes(notes)
+    out.print(summary)
+    out.print(f"The draft is in {target}. Read its chain and bounds, then try it with `surveymend check`.")
+
+
+@app.command()
+def check(files: Files, survey_file: SurveyFile) -> None:
+    """Read files of returns without running anything, and list every problem in them."""
+    from ..config.loading import load_survey
+    from ..tasks.check import check_returns
+    from .console import out, print_notes
+
+    findings = check_returns(files, load_survey(survey_file))
+    out.print(findings.summary)
+    out.print(findings.variables.to_string(float_format="{:.10g}".format, na_rep=""))
+    print_notes(findings.notes)
+    out.print("No problem stops a run.")

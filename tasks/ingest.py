@@ -20,7 +20,7 @@ from .reading.remarks import is_total
 from .reading.text import listed, plain
 from .returns import Returns
 
-_PUNCTUATION_AND_ZEROS = re.compile(r"(?<![\d.,])0+(?=\d)|\.0$|(?<!\d)[\W_]|[\W_](?!\d)")
+_WORDS = re.compile(r"0*(\d+|[^\W\d_]+)")
 
 
 def read_returns(sources: Sequence[str | Path], survey: Survey, known_groups: Iterable[str] = ()) -> Returns:
@@ -70,7 +70,7 @@ def _doubts_about_keys(returns: Returns) -> list[str]:
     units = returns.series["unit"].unique().tolist()
     alike = defaultdict(list)
     for unit in units:
-        alike[_PUNCTUATION_AND_ZEROS.sub("", plain(unit))].append(unit)
+        alike[" ".join(_WORDS.findall(plain(unit).removesuffix(".0"))) or unit].append(unit)
     notes = []
     if twins := [spellings for spellings in alike.values() if len(spellings) > 1]:
         notes.append(

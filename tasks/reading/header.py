@@ -14,7 +14,7 @@ _FIGURE = re.compile(r"[-+−]?[.,]?\d[\d.,'’\s/:-]*(?:[eEMQT][-+]?\d[\d:]*)?"
 
 @dataclass(frozen=True)
 class Wanted:
-    """The columns to read: all of them if none is required, and then `optional` only helps find the header."""
+    """The columns to read. If none is required all are read, and `optional` only marks the header."""
 
     required: tuple[str, ...] = ()
     optional: tuple[str, ...] = ()

@@ -15,6 +15,7 @@ from .problems import EXAMPLES, Problems
 from .received import Received
 from .text import counted, fold, listed, quoted
 
+KEPT_LAST = "Of rows with the same key the last was kept"
 _LONG_GAP = 36
 
 
@@ -174,7 +175,7 @@ def _settle_repeats(values: Floats, key: Ints, rule: str, notes: list[str]) -> F
     starts = np.flatnonzero(np.append(True, key[1:] != key[:-1]))
     extra = counted(len(key) - len(starts), "row")
     if rule == "last":
-        notes.append(f"Of rows with the same key the last was kept, which left out {extra}.")
+        notes.append(f"{KEPT_LAST}, which left out {extra}.")
         return values[np.append(starts[1:], len(key)) - 1]
     # Added in order of size, so that the order of the rows cannot change the last digit.
     parts = np.column_stack([column[np.lexsort((column, key))] for column in values.T])

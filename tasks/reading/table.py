@@ -30,7 +30,7 @@ class Table:
         """`numeric` names the columns that are known to hold numbers."""
         self._grid, self._options = grid, options
         self._labels: dict[str, Labels] = {}
-        self._numeric = [self._name(column) for column in numeric]
+        self._numeric = [self.name_of(column) for column in numeric]
         self.place, self.notes = grid.place, grid.notes
         self.problems: Problems | None = None
         """Where set, getters record faults here and carry on, instead of raising."""
@@ -84,7 +84,7 @@ class Table:
 
     def measure(self, column: str, decimals: int | None) -> Measures:
         """The long half of `numbers`. It leaves the table as it is, so another thread may run it."""
-        return Measures(self._grid, self._options, self._name(column), self._numeric, decimals)
+        return Measures(self._grid, self._options, self.name_of(column), self._numeric, decimals)
 
     def accept(self, measures: Measures) -> Floats:
         for kind, rows, complaint in measures.faults:
@@ -113,17 +113,17 @@ class Table:
         return first, last
 
     def error(self, row: int, column: str, complaint: str) -> InputError:
-        return InputError(self._describe(row, self._name(column), complaint))
+        return InputError(self._describe(row, self.name_of(column), complaint))
 
     def labels(self, column: str) -> Labels:
-        name = self._name(column)
+        name = self.name_of(column)
         if name not in self._labels:
             self._labels[name] = Labels.of(self._grid.columns[name], self._tidy)
         return self._labels[name]
 
     def cells(self, column: str, rows: Ints) -> list[str]:
         """The text of a few rows, without going through the whole column."""
-        cells = self._grid.columns[self._name(column)]
+        cells = self._grid.columns[self.name_of(column)]
         cells = pc.struct_field(cells, "text") if cells.type == SHEET_CELL else cells
         if len(rows) > 100:
             return Labels.of(cells.take(rows), self._tidy).array().tolist()
@@ -149,7 +149,7 @@ class Table:
             self._record(kind, column, rows, complaint if callable(complaint) else lambda _: complaint)
 
     def _record(self, kind: str, column: str, rows: Mask, complaint: Callable[[int], str]) -> None:
-        name, places = self._name(column), np.flatnonzero(rows)
+        name, places = self.name_of(column), np.flatnonzero(rows)
         # Examples of different values say more than the same value five times.
         first = {
             text: row
@@ -166,7 +166,8 @@ class Table:
         value = quoted(text) if text else "the cell"
         return f"{self.place}, row {self._grid.rows[row]}, column {quoted(name)}: {value} {complaint}"
 
-    def _name(self, column: str) -> str:
+    def name_of(self, column: str) -> str:
+        """As the file spells it."""
         if column in self._grid.columns:
             return column
         if not (found := matches(column, self.names)):
