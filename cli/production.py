@@ -1,5 +1,176 @@
-"""The commands demo, run, backfill and serve."""
+"""The commands demo, run, backfill, serve, runs and rebuild."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+if TYPE_CHECKING:
+    from ..tasks.monthly_run import Request
+
 app = typer.Typer()
+
+Files = Annotated[
+    list[str] | None,
+    typer.Argument(
+        help="Returns: files, folders or globs. With none, the survey's inbox is read, if it has one.",
+        show_default=False,
+    ),
+]
+SurveyFile = Annotated[str, typer.Option("--survey", help="The survey file, or a preset such as abattoirs.")]
+StoreFolder = Annotated[Path, typer.Option("--store", help="The store's folder.")]
+Overrides = Annotated[
+    list[Path] | None,
+    typer.Option(help="Analysts' overrides, such as a filled-in review list. They persist."),
+]
+Register = Annotated[Path | None, typer.Option(help="The unit register. It persists until another is given.")]
+Reopen = Annotated[
+    str | None, typer.Option(metavar="YYYY-MM", help="Let frozen months be revised, from this one on.")
+]
+Force = Annotated[bool, typer.Option("--force", help="Publish even if the imputed share is over the limit.")]
+AcceptSurvey = Annotated[
+    bool, typer.Option("--accept-survey", help="Apply a changed survey file to the open months.")
+]
+Workers = Annotated[int | None, typer.Option(min=1, help="How many shards to work on at once.")]
+
+
+@app.command()
+def demo(
+    folder: Annotated[Path, typer.Option("--dir", help="Where the demo's files and its store go.")] = Path(
+        "demo"
+    ),
+) -> None:
+    """Run a month of a simulated abattoir survey, from its files to its report."""
+    from ..data.abattoirs import write_demo
+    from ..tasks.monthly_run import Request
+    from .console import out
+
+    files = write_demo(folder)
+    out.print(f"Wrote a simulated survey of abattoirs, with gaps and errors, to {folder}.")
+    store = folder / "store"
+    _carry_out(Request(files.survey, store, files.last, [files.returns]))
+    out.print(f"The true values are in {files.truth}. For the units to ring first, try:")
+    out.print(f"  surveymend review --store {store}")
+
+
+@app.command()
+def run(
+    survey: SurveyFile,
+    store: StoreFolder,
+    period: Annotated[str, typer.Option(metavar="YYYY-MM", help="The month to publish.")],
+    files: Files = None,
+    overrides: Overrides = None,
+    register: Register = None,
+    reopen: Reopen = None,
+    force: Force = False,
+    accept_survey: AcceptSurvey = False,
+    workers: Workers = None,
+) -> None:
+    """Edit, impute and publish one month, and revise the open months that late returns bear on."""
+    from ..tasks.monthly_run import Request
+
+    _carry_out(
+        Request(
+            survey,
+            store,
+            period,
+            files or (),
+            overrides=overrides or (),
+            register=register,
+            reopen=reopen,
+            force=force,
+            accept_survey=accept_survey,
+            workers=workers,
+        )
+    )
+
+
+@app.command()
+def backfill(
+    survey: SurveyFile,
+    store: StoreFolder,
+    first: Annotated[str, typer.Option("--from", metavar="YYYY-MM", help="The first month to publish.")],
+    last: Annotated[str, typer.Option("--to", metavar="YYYY-MM", help="The last one.")],
+    files: Files = None,
+    overrides: Overrides = None,
+    register: Register = None,
+    reopen: Reopen = None,
+    force: Force = False,
+    accept_survey: AcceptSurvey = False,
+    workers: Workers = None,
+) -> None:
+    """Publish a range of months as month-by-month runs would. Give it again to resume."""
+    from ..tasks.monthly_run import Request
+
+    _carry_out(
+        Request(
+            survey,
+            store,
+            last,
+            files or (),
+            first=first,
+            overrides=overrides or (),
+            register=register,
+            reopen=reopen,
+            force=force,
+            accept_survey=accept_survey,
+            workers=workers,
+        )
+    )
+
+
+@app.command()
+def serve(
+    survey: SurveyFile,
+    store: StoreFolder,
+    inbox: Annotated[Path | None, typer.Option(help="The folder where returns arrive.")] = None,
+    cron: Annotated[str | None, typer.Option(help='When to run, such as "0 6 15 * *".')] = None,
+    timezone: Annotated[str | None, typer.Option(help="The schedule's zone, such as Europe/Madrid.")] = None,
+    name: Annotated[str, typer.Option(help="The deployment's name: one for each survey.")] = "monthly",
+) -> None:
+    """Run every month on a schedule, as a Prefect deployment. Unset flags come from the survey file."""
+    from ..flows.serving import Schedule
+    from .console import out
+
+    schedule = Schedule.checked(name, survey, store, inbox, cron, timezone)
+    schedule.serve(on_ready=lambda lines: out.print("\n".join(lines)))
+
+
+@app.command()
+def runs(store: StoreFolder) -> None:
+    """List the store's runs. Each is a vintage that `export` can give."""
+    from ..tasks.store import Store
+    from .console import out
+
+    for each in Store.open(store).runs():
+        out.print(each.line())
+
+
+@app.command()
+def rebuild(store: StoreFolder) -> None:
+    """Make survey.duckdb afresh from the store's Parquet files."""
+    from ..tasks.store import layout, writing
+    from .console import out, print_notes
+
+    if notes := writing.rebuild(store):
+        print_notes(notes)
+        raise typer.Exit(1)
+    out.print(f"Rebuilt {store / layout.DATABASE}.")
+
+
+def _carry_out(request: "Request") -> None:
+    from ..flows.session import prefect_session
+    from ..tasks.monthly_run import open_job
+    from .console import out, progress
+
+    with progress() as show:
+        show("Reading and checking the input", 0, 0)
+        with open_job(request) as job:
+            if job.steps:
+                with prefect_session(lambda activity: show(activity, 0, 0)):
+                    from ..flows.monthly import run_job
+
+                    run_job(job, show)
+            else:
+                job.report()
+    out.print("\n".join(job.outcome.lines()))

@@ -10,7 +10,7 @@ from .errors import InputError, did_you_mean
 from .months import month_of
 from .section import Section
 
-REGISTER_COLUMNS = ("unit", "group", "opened", "closed", "weight")
+_REGISTER_COLUMNS = ("unit", "group", "opened", "closed", "weight")
 
 
 class Production(Section):
@@ -53,10 +53,12 @@ class Production(Section):
     @field_validator("domains")
     @classmethod
     def _check_domains(cls, domains: tuple[str, ...]) -> tuple[str, ...]:
-        taken = list(REGISTER_COLUMNS)
+        taken: list[str] = list(_REGISTER_COLUMNS)
         for name in domains:
             if name.casefold() in taken:
-                raise ValueError(f'the register has a column "{name}" already. Give each domain its own name.')
+                raise ValueError(
+                    f'the register has a column "{name}" already. Give each domain its own name.'
+                )
             taken.append(name.casefold())
         return domains
 

@@ -1,10 +1,96 @@
 """The unit register: when each unit is open, its design weight, and the domains it belongs to."""
 
+from collections.abc import Sequence
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from ..config.errors import InputError, did_you_mean
+from ..config.survey import Survey
 from ..engine.arrays import Ints
+from ..engine.monthly.block import CLOSED, OPEN, UNLISTED
+from .reading import Table, fold, read_table
+
+_EARLIEST, _LATEST = -(10**6), 10**6  # stand in for blank months
+
+
+def read_register(path: Path, survey: Survey, groups: Sequence[str | None]) -> tuple[pa.Table, list[str]]:
+    """The register, checked and sorted, and notes for the operator. `groups` are those in use."""
+    clues = [*key_columns(survey), "opened", "closed", "weight", *survey.production.domains]
+    table = read_table(path, optional=clues, options=survey.input.for_other_files())
+    unit_columns = first_present(table, survey.unit, "unit")
+    group_column = next((name for name in (survey.group, "group") if name and table.has(name)), None)
+    opened, closed = (
+        table.months(name, blank=blank) if table.has(name) else np.full(len(table), blank)
+        for name, blank in (("opened", _EARLIEST), ("closed", _LATEST))
+    )
+    if len(wrong := np.flatnonzero(closed < opened)):
+        raise table.error(wrong[0], "closed", "is before the unit opened. Correct one of the two months.")
+    columns = {
+        "unit": _text(table.key(unit_columns, survey.input.key_separator)),
+        "group": _text(spell_groups(table, group_column, survey, groups)),
+        "opened": _dates(opened),
+        "closed": _dates(closed),
+        "weight": pa.array(_weights(table)),
+        **{name: _text(table.text(name)) for name in survey.production.domains},
+    }
+    register = pa.table(columns)
+    if len(again := np.flatnonzero(register.select(["unit", "group"]).to_pandas().duplicated())):
+        raise table.error(again[0], unit_columns[0], "is listed more than once. Keep one of its rows.")
+    used = {fold(name) for name in (*unit_columns, group_column or "", *columns)}
+    notes = list(table.notes)
+    if unused := ", ".join(f'"{name}"' for name in table.names if fold(name) not in used):
+        notes.append(f"{path.name}: not used: {unused}. For totals by one, name it in [production] domains.")
+    return register.sort_by([("unit", "ascending"), ("group", "ascending")]), notes
+
+
+def key_columns(survey: Survey) -> list[str]:
+    """The names that a series' keys may have in a file: the returns' own, or those of the cells table."""
+    unit = [survey.unit] if isinstance(survey.unit, str) else survey.unit
+    return list(dict.fromkeys([*unit, survey.group or "group", "unit", "group"]))
+
+
+def first_present(table: Table, *choices: str | tuple[str, ...]) -> tuple[str, ...]:
+    """The first choice of columns that the table has; else the very first, for the getters to complain of."""
+    columns = [(choice,) if isinstance(choice, str) else choice for choice in choices]
+    return next((names for names in columns if all(map(table.has, names))), columns[0])
+
+
+def spell_groups(table: Table, column: str | None, survey: Survey, groups: Sequence[str | None]) -> list[str]:
+    """A column of groups as the returns spell them; "" where there is none."""
+    if column is None or survey.group is None:
+        return [""] * len(table)
+    allowed = survey.bounded_groups
+    spelling = {fold(group): group for group in (*(allowed or ()), *groups) if group}
+    codes, names = pd.factorize(table.text(column))
+    for code, name in enumerate(names):
+        if name and allowed and fold(name) not in spelling:
+            row = int(np.argmax(codes == code))
+            raise table.error(row, column, f"is not a group of this survey.{did_you_mean(name, allowed)}")
+    spelled = [spelling.get(fold(name)) or str(name) for name in names]
+    return [spelled[code] for code in codes]
+
+
+def check_coverage(register: pa.Table, series: pd.DataFrame, name: str) -> list[str]:
+    """Notes on where the register and the returns disagree about who is in the survey."""
+    unlisted = series[entries(register, series) < 0]
+    if len(unlisted) == len(series):
+        raise InputError(
+            f'{name} lists none of the units that have sent returns, such as "{series["unit"].iloc[0]}". '
+            "Check that both write the units' codes alike, leading zeros included."
+        )
+    notes = []
+    if len(unlisted):
+        example = unlisted["unit"].iloc[0]
+        notes.append(f'Series not in the register, which weigh 1: {len(unlisted):,}, such as "{example}".')
+    if unheard := sorted(set(register["unit"].to_pylist()) - set(series["unit"].tolist())):
+        notes.append(
+            "Units in the register that have never sent a return, and so are not imputed: "
+            f'{len(unheard):,}, such as "{unheard[0]}".'
+        )
+    return notes
 
 
 def entries(register: pa.Table, series: pd.DataFrame) -> Ints:
@@ -18,6 +104,18 @@ def entries(register: pa.Table, series: pd.DataFrame) -> Ints:
     return np.where(own >= 0, own, unit)
 
 
+def standing(register: pa.Table, series: pd.DataFrame, months: range) -> Ints:
+    """(series, month); OPEN or CLOSED, or UNLISTED for a series whose row, if any, gives neither month."""
+    rows = entries(register, series)
+    opened, closed = (
+        np.append(register[name].to_numpy().astype("datetime64[M]"), np.datetime64("NaT", "M"))[rows, None]
+        for name in ("opened", "closed")
+    )
+    month = np.array(months).astype("datetime64[M]")
+    said = np.where((month < opened) | (month > closed), CLOSED, OPEN)
+    return np.where(np.isnat(opened) & np.isnat(closed), UNLISTED, said).astype(np.int8)
+
+
 def design_frame(register: pa.Table | None, series: pd.DataFrame) -> pd.DataFrame | None:
     """`unit`, `group`, `weight` and the domains of those `series` that the register lists."""
     if register is None:
@@ -25,3 +123,21 @@ def design_frame(register: pa.Table | None, series: pd.DataFrame) -> pd.DataFram
     rows = entries(register, series)
     facts = register.drop_columns(["unit", "group", "opened", "closed"]).take(rows[rows >= 0])
     return pd.concat([series[rows >= 0].reset_index(drop=True), facts.to_pandas()], axis=1)
+
+
+def _weights(table: Table) -> np.ndarray:
+    if not table.has("weight"):
+        return np.ones(len(table))
+    weights = table.numbers("weight")
+    if len(wrong := np.flatnonzero(~(weights > 0))):
+        raise table.error(wrong[0], "weight", "is not a weight. Give a number above 0; 1 counts a unit once.")
+    return weights
+
+
+def _text(words: Sequence[str] | np.ndarray) -> pa.Array:
+    return pa.array([word or None for word in words], pa.string())
+
+
+def _dates(months: Ints) -> pa.Array:
+    days = months.astype("datetime64[M]").astype("datetime64[D]")
+    return pa.array(days, mask=np.isin(months, (_EARLIEST, _LATEST)))

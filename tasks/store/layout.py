@@ -5,7 +5,7 @@ import pyarrow as pa
 FORMAT = 1
 """Raise it only when an older version would misread the store, and go on reading every earlier format."""
 
-STAMP = "store.json"
+STAMP, LOCK = "store.json", ".lock"
 DATABASE = "survey.duckdb"
 RUNS, TABLES, REPORTS, CACHE, WORK = "runs", "tables", "reports", "cache", "work"
 
@@ -24,6 +24,8 @@ OVERRIDES = pa.schema(
         ("value", pa.float64()),
         ("who", pa.string()),
         ("why", pa.string()),
+        ("file", pa.string()),
+        ("run", pa.int32()),
     ]
 )
 REGISTER = pa.schema([*KEYS, ("opened", pa.date32()), ("closed", pa.date32()), ("weight", pa.float64())])

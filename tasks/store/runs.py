@@ -1,7 +1,7 @@
 """The record of a run, kept as `run.json`, and which run holds each month."""
 
-from collections.abc import Sequence
-from datetime import datetime
+from collections.abc import Collection, Sequence
+from datetime import UTC, datetime
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer
@@ -43,7 +43,7 @@ class Run(BaseModel):
     start: Month
     """The store's first month after the start-up history."""
     open_from: Month
-    """Earlier months were frozen."""
+    """Earlier months were frozen when the run had finished."""
     forced: bool = False
     """A month passed the gate's limit, and was published all the same."""
     files: tuple[InputFile, ...] = ()
@@ -53,6 +53,8 @@ class Run(BaseModel):
     register_changed: bool = False
     survey_changed: bool = False
     """In a way that changes figures."""
+    parts: dict[str, int] = {}
+    """How many Parquet files it wrote for each table, so that a lost one is noticed."""
     notes: tuple[str, ...] = ()
     version: str
     user: str
@@ -64,6 +66,25 @@ class Run(BaseModel):
     @property
     def months(self) -> range:
         return range(0) if self.first is None else range(self.first, self.latest + 1)
+
+    def line(self) -> str:
+        """For a list of runs."""
+        added = {"returns": self.returns, "overrides": self.overrides}
+        marks = {"register": self.register_changed, "survey file": self.survey_changed}
+        facts = [
+            f"computed {span_text(self.months) if self.months else 'nothing'}",
+            *(f"{name}: {sum(counts.values()):,}" for name, counts in added.items() if counts),
+            *(f"new {name}" for name, changed in marks.items() if changed),
+            *(["FORCED past the gate"] if self.forced else []),
+        ]
+        when = f"{self.finished.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+        asked = f"{self.command:<8} {month_text(self.period)}"
+        return f"Run {self.number:<3} {when}  {self.user}  {asked}  {'; '.join(facts)}"
+
+
+def span_text(months: Collection[int]) -> str:
+    first, last = month_text(min(months)), month_text(max(months))
+    return first if first == last else f"{first} to {last}"
 
 
 def holders(runs: Sequence[Run]) -> dict[int, int]:

@@ -1,13 +1,13 @@
 """Reading a store, as it is or as it was after any run. Readers take no lock: runs never change."""
 
 import json
+from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 import pyarrow as pa
-from pyarrow import parquet
 
 from ...config.errors import InputError, SurveymendError
 from ...config.loading import load_survey
@@ -15,6 +15,7 @@ from ...config.months import month_text
 from ...config.survey import Survey
 from ..register import design_frame
 from . import layout
+from .parts import part_path, read_part
 from .runs import Run
 
 if TYPE_CHECKING:
@@ -24,8 +25,9 @@ if TYPE_CHECKING:
 class Store:
     """The runs that were complete when it was opened. `as_of` is a run's number; None is the latest."""
 
-    def __init__(self, path: Path, runs: tuple[Run, ...]) -> None:
-        self.path, self._runs = path, runs
+    def __init__(self, path: Path, runs: tuple[Run, ...], draft: Path | None = None) -> None:
+        """`draft` is the folder of the last run, while that is being written."""
+        self.path, self._runs, self._draft = path, runs, draft
 
     @classmethod
     def open(cls, path: str | PathLike[str]) -> "Store":
@@ -68,24 +70,30 @@ class Store:
         return range(min(run.first for run in runs if run.first is not None), runs[-1].latest + 1)
 
     def survey(self, as_of: int | None = None) -> Survey:
-        return load_survey(run_folder(self.path, self.run(as_of).number) / layout.SURVEY)
+        return load_survey(self._folder(self.run(as_of)) / layout.SURVEY)
 
-    def report_path(self, month: int) -> Path:
-        return self.path / layout.REPORTS / f"{month_text(month)}.html"
+    def report_path(self, run: Run) -> Path:
+        return self.path / layout.REPORTS / f"{month_text(run.period)}_run{run.number}.html"
 
     def files(self, run: Run, table: str) -> list[Path]:
         """The Parquet files that one run wrote for a table."""
-        return sorted((run_folder(self.path, run.number) / table).glob("[0-9]*.parquet"))
+        files = [part_path(self._folder(run), table, part) for part in range(run.parts.get(table, 0))]
+        if lost := next((file for file in files if not file.is_file()), None):
+            raise SurveymendError(f"{lost} is missing. Restore it from a backup.")
+        return files
+
+    def side_tables(self) -> list[Path]:
+        """The files of derived tables, which belong to no run."""
+        return sorted((self.path / layout.TABLES).glob("[a-z]*.parquet"))
 
     def series(self, as_of: int | None = None) -> pd.DataFrame:
         """`unit` and `group` of every series that has sent a return, sorted."""
-        parts = [parquet.ParquetFile(f).read() for run in self.runs(as_of) for f in self.files(run, "series")]
-        table = pa.concat_tables([layout.KEYS.empty_table(), *parts])
-        return table.sort_by([("unit", "ascending"), ("group", "ascending")]).to_pandas()
+        parts = [read_part(file) for run in self.runs(as_of) for file in self.files(run, "series")]
+        return sorted_series(parts)
 
     def register(self, as_of: int | None = None) -> pa.Table | None:
         changes = [run for run in self.runs(as_of) if run.register_changed]
-        return parquet.ParquetFile(self.files(changes[-1], "register")[0]).read() if changes else None
+        return read_part(self.files(changes[-1], "register")[0]) if changes else None
 
     def design(self, as_of: int | None = None) -> pd.DataFrame | None:
         """`unit`, `group`, `weight` and the domains of each series in the register; None without one."""
@@ -100,6 +108,16 @@ class Store:
 
         number = self.run(as_of).number
         return connect(self, number, number - 1 if since is None else self.run(since).number)
+
+    def _folder(self, run: Run) -> Path:
+        if self._draft and run.number == len(self._runs):
+            return self._draft
+        return run_folder(self.path, run.number)
+
+
+def sorted_series(parts: Iterable[pa.Table]) -> pd.DataFrame:
+    table = pa.concat_tables([layout.KEYS.empty_table(), *parts])
+    return table.sort_by([("unit", "ascending"), ("group", "ascending")]).to_pandas()
 
 
 def run_folder(store: Path, number: int) -> Path:

@@ -65,17 +65,16 @@ def _queries(
         columns = (f"NULL::{t} AS {identifier(c)}" for c, t in zip(nulls.columns, nulls.types, strict=True))
         return f"SELECT {', '.join(columns)} LIMIT 0"
 
-    stamped = layout.OVERRIDES.append(pa.field("run", pa.int32()))
     return {
         **{table: _monthly(store, runs, table) for table in MONTHLY},
         "revisions": _revisions(store, runs, earlier, "cells", ("unit", "group"), ("status", "reason")),
         "total_revisions": _revisions(store, runs, earlier, "totals", ("level", "group", "domain"), ()),
         "returns": _with_state(_long_returns(connection, files("returns", runs))),
-        "overrides": _with_state(scan(files("overrides", runs), stamped)),
+        "overrides": _with_state(scan(files("overrides", runs), layout.OVERRIDES)),
         "register": scan(latest("register"), layout.REGISTER),
         "models": scan(latest("models"), layout.KEYS),
         "diagnostics": scan(latest("diagnostics"), layout.KEYS),
-        **{f.stem: f"FROM {_scan([f])}" for f in sorted((store.path / layout.TABLES).glob("[a-z]*.parquet"))},
+        **{file.stem: f"FROM {_scan([file])}" for file in store.side_tables()},
     }
 
 
@@ -91,7 +90,7 @@ def _monthly(store: Store, runs: Sequence[Run], table: str, only: Iterable[int] 
     for month in held if only is None else only:
         spans.setdefault(held[month], []).append(month)
     parts = [
-        f"SELECT * FROM {_scan(_required(store, runs[number - 1], table), same_columns=True)} "
+        f"SELECT * FROM {_scan(store.files(runs[number - 1], table), same_columns=True)} "
         f"WHERE period BETWEEN DATE '{first_day(months[0])}' AND DATE '{first_day(months[-1])}'"
         for number, months in spans.items()
     ]
@@ -102,12 +101,6 @@ def _union(parts: Sequence[str]) -> str:
     """As a balanced tree, since decades of runs in a chain would pass DuckDB's limit on depth."""
     half = len(parts) // 2
     return f"({_union(parts[:half])}) UNION ALL BY NAME ({_union(parts[half:])})" if half else parts[0]
-
-
-def _required(store: Store, run: Run, table: str) -> list[Path]:
-    if not (files := store.files(run, table)):
-        raise SurveymendError(f"{store.path}: the {table} of run {run.number} are gone. Restore its folder.")
-    return files
 
 
 def _revisions(

@@ -1,0 +1,85 @@
+"""The monthly run as a scheduled deployment, served by this process."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from ..config.errors import InputError
+from ..config.loading import load_survey
+from ..config.production import check_cron, check_timezone
+from ..tasks.monthly_run.request import beside_survey
+from ..tasks.store import Store, writing
+from .session import check_server
+
+
+@dataclass(frozen=True)
+class Schedule:
+    name: str
+    survey: str
+    store: Path
+    inbox: Path
+    cron: str
+    timezone: str
+
+    @classmethod
+    def checked(
+        cls, name: str, survey: str, store: Path, inbox: Path | None, cron: str | None, timezone: str | None
+    ) -> Self:
+        """Mistakes are found now, and not next month. What is None comes from the survey file."""
+        settings = load_survey(survey).production
+        if not name or set(name) & set("/%&><"):
+            raise InputError(f'--name "{name}" cannot name a deployment. Leave out / % & > and <.')
+        if inbox is None and settings.inbox:
+            inbox = beside_survey(survey, settings.inbox)
+        if inbox is None:
+            raise InputError("No inbox is named. Give --inbox FOLDER, or set `inbox` in [production].")
+        if not inbox.is_dir():
+            raise InputError(f"The inbox {inbox} is not a folder. Create it, or correct its name.")
+        if not (found := Store.find(store)).exists:
+            writing.check_place(found.path)
+        return cls(
+            name,
+            str(Path(survey).absolute()) if Path(survey).is_file() else survey,
+            found.path,
+            inbox.absolute(),
+            check_cron(cron or settings.cron),
+            check_timezone(timezone or settings.timezone),
+        )
+
+    def serve(self, on_ready: Callable[[list[str]], None]) -> None:
+        """Register the deployment `run/NAME`, and carry out its runs one at a time until stopped."""
+        from prefect.runner import Runner
+        from prefect.schedules import Cron
+        from prefect.settings import PREFECT_API_URL
+        from prefect.types.entrypoint import EntrypointType
+
+        from .monthly import run
+
+        if not PREFECT_API_URL.value():
+            raise InputError(
+                "A schedule needs a Prefect server that keeps running, and none is configured. Start one "
+                "with `prefect server start`, and set PREFECT_API_URL=http://127.0.0.1:4200/api."
+            )
+        check_server()
+        # The schedule stays on while this process is down, so a run that it missed is done when it is back.
+        runner = Runner(name=self.name, limit=1, pause_on_shutdown=False)
+        parameters = {"survey": self.survey, "store": str(self.store), "inbox": str(self.inbox)}
+        runner.add_flow(
+            run,
+            name=self.name,
+            schedule=Cron(self.cron, timezone=self.timezone),
+            parameters=parameters | {"timezone": self.timezone},
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+        on_ready(
+            [
+                f'Serving the deployment run/{self.name} on the schedule "{self.cron}", {self.timezone}.',
+                f"It reads the new files in {self.inbox}. Ctrl-C stops it.",
+                f"To run it now: prefect deployment run 'run/{self.name}' --param period=YYYY-MM",
+            ]
+        )
+        with suppress(KeyboardInterrupt):
+            asyncio.run(runner.start())

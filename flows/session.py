@@ -1,0 +1,62 @@
+"""Running a flow from the command line: a server, a quiet terminal, and an exit with everything recorded."""
+
+import logging
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from urllib.parse import urlsplit
+
+from ..config.errors import SurveymendError
+from .server import TemporaryServer
+
+
+@contextmanager
+def prefect_session(say: Callable[[str], None]) -> Iterator[None]:
+    """Use the configured server, or else a temporary one. A flow's failure is raised as its first cause."""
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    with ExitStack() as stack:
+        if PREFECT_API_URL.value():
+            say("Connecting to the Prefect server")
+            server = None
+        else:
+            say("Starting a temporary Prefect server (10 to 30 seconds)")
+            server = TemporaryServer()
+            stack.callback(server.stop)
+
+        from . import runtime  # slow to import, so it is done while the server starts
+
+        if server:
+            for name in ("NO_PROXY", "no_proxy"):
+                os.environ[name] = ",".join(filter(None, [os.environ.get(name), "127.0.0.1"]))
+            stack.enter_context(temporary_settings({PREFECT_API_URL: server.address()}))
+        else:
+            check_server()
+        _keep_run_logs_off_the_terminal()
+        stack.callback(runtime.drain, wait_for_states=server is not None)
+        with runtime.first_causes():
+            yield
+
+
+def check_server() -> None:
+    from prefect import get_client
+
+    with get_client(sync_client=True) as client:
+        if (error := client.api_healthcheck()) is not None:
+            place = urlsplit(str(client.api_url)).netloc.rpartition("@")[2]
+            raise SurveymendError(
+                f"The Prefect server at {place} does not answer: {error}. Start it, or unset "
+                "PREFECT_API_URL (`prefect config view` shows where it is set) to use a temporary one."
+            )
+
+
+def _keep_run_logs_off_the_terminal() -> None:
+    """They still go to the server. The command shows progress, and reports a failure in its own words."""
+    from prefect.logging.configuration import setup_logging
+
+    setup_logging()
+    for name in ("prefect.flow_runs", "prefect.task_runs"):
+        logging.getLogger(name).propagate = False
+    for handler in logging.getLogger().handlers:
+        if handler.name == "console" and "PREFECT_LOGGING_LEVEL" not in os.environ:
+            handler.setLevel(logging.WARNING)

@@ -1,0 +1,50 @@
+"""Worker processes, for shards large enough that threads would queue for the interpreter."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from pathlib import Path
+from typing import Self
+
+import pyarrow as pa
+from threadpoolctl import threadpool_limits
+
+from ..errors import ShareableError
+
+
+class ProcessPool:
+    def __init__(self, workers: int) -> None:
+        self._pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _prepare)
+        for _ in range(workers):  # start them now, while the returns are being ingested
+            self._pool.submit(int)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+    def run(self, stage: Callable[[Path, int], None], folder: Path, shard: int) -> None:
+        try:
+            self._pool.submit(stage, folder, shard).result()
+        except BrokenExecutor:
+            raise ShareableError(
+                "A worker process was killed, perhaps for want of memory, and this run published nothing. "
+                "Give the command again, if need be with fewer --workers or a smaller shard_size."
+            ) from None
+
+
+def _prepare() -> None:
+    threadpool_limits(1)
+    pa.set_cpu_count(1)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent deals with Ctrl-C
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

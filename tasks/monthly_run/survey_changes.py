@@ -1,0 +1,71 @@
+"""Noticing that the survey file is not the one that the store's last run used."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ...config.errors import InputError
+from ...config.survey import Survey
+from ..store import Store
+from .request import Request
+
+
+def review(survey: Survey, store: Store, request: Request) -> tuple[bool, list[str]]:
+    """Whether figures depend on what changed, which the operator must then have accepted; and notes."""
+    if not store.runs() or (old := store.survey()) == survey:
+        return False, []
+    groups = store.series()["group"].dropna().unique().tolist()
+    _check_fits(survey, old, groups, request)
+    changes = "; ".join(_differences(old.model_dump(by_alias=True), survey.model_dump(by_alias=True)))
+    changed = (
+        f"The survey file has changed since run {store.run().number}: {changes or 'the order of variables'}."
+    )
+    if _method(old, groups) == _method(survey, groups):
+        return False, [f"{changed} The edits and the method are as they were."]
+    if not request.accept_survey:
+        raise InputError(
+            f"{request.survey}: {changed}\nThis changes figures, so nothing was done. Undo the change, or "
+            "add --accept-survey to apply it to the open months (and --reopen for earlier ones)."
+        )
+    return True, [f"{changed} Accepted; frozen months keep their figures."]
+
+
+def reads_alike(one: Survey, other: Survey) -> bool:
+    """Whether both get the same returns from a file."""
+
+    def reading(survey: Survey) -> tuple[object, ...]:
+        columns = {name: variable.column for name, variable in survey.variables.items()}
+        return survey.unit, survey.group, survey.period, columns, survey.input
+
+    return reading(one) == reading(other)
+
+
+def _check_fits(survey: Survey, old: Survey, groups: Sequence[str], request: Request) -> None:
+    if (old.group is None) != (survey.group is None) or not set(old.variables) & set(survey.variables):
+        raise InputError(
+            f'{request.store} holds another survey, "{old.name}": its variables or groups are not those of '
+            f"{request.survey}. Check --survey and --store, or start a new store."
+        )
+    if lost := [group for group in groups if group not in (survey.bounded_groups or groups)]:
+        raise InputError(
+            f'{request.survey}: group "{lost[0]}" is in the store, and has no bounds here. Add them.'
+        )
+
+
+def _method(survey: Survey, groups: Sequence[str]) -> tuple[object, ...]:
+    """All that figures depend on. Bounds for a group that the store has not met yet are no part of it."""
+    chain = [(name, variable.per, variable.decimals) for name, variable in survey.variables.items()]
+    bounds = [survey.limits(name, group) for name in survey.variables for group in groups or [None]]
+    return chain, bounds, survey.edit, survey.model
+
+
+def _differences(old: Any, new: Any, key: str = "") -> list[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        found = (_differences(old.get(name), new.get(name), f"{key}.{name}") for name in old | new)
+        return [difference for differences in found for difference in differences]
+    return [] if old == new else [f"{key[1:]} was {_shown(old)}, and is {_shown(new)}"]
+
+
+def _shown(value: Any) -> str:
+    if value is None:
+        return "unset"
+    return f'"{value}"' if isinstance(value, str) else str(list(value) if isinstance(value, tuple) else value)

@@ -1,0 +1,115 @@
+"""The engine's state before the oldest open month. It is a cache: without it, a run replays the returns."""
+
+import shutil
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from ...engine.arrays import Arrays
+from ...engine.monthly.state import STATE_VERSION, regroup, select
+from ..writing import replacing
+from . import layout
+from .parts import checksum
+from .returns import keys_table, places
+from .runs import Month, Run
+from .store import Store
+
+_RECORD = "checkpoint.json"
+
+
+class Checkpoint(BaseModel):
+    """Its series are those that the store had after run `run`, cut into shards at `cuts`."""
+
+    engine: str
+    run: int
+    run_id: str
+    month: Month
+    """The state is that before this month."""
+    groups: tuple[str | None, ...]
+    cuts: tuple[int, ...]
+    checksums: dict[str, int]
+
+
+def find(store: Store, first: int) -> Checkpoint | None:
+    """The checkpoint, if it is intact and still holds for a run that recomputes from month `first`."""
+    folder = checkpoint_folder(store.path)
+    try:
+        found = Checkpoint.model_validate_json((folder / _RECORD).read_bytes())
+        made_by, *later = store.runs()[found.run - 1 :]
+        usable = (
+            found.engine == _engine()
+            and found.run_id == made_by.id
+            and found.month <= min([first, *(run.first for run in later if run.first is not None)])
+            and not any(run.survey_changed for run in later)
+            and all(checksum(folder / name) == total for name, total in found.checksums.items())
+        )
+    except (OSError, ValueError):
+        return None
+    return found if usable else None
+
+
+def install(
+    store: Path, drafted: Path, run: Run, month: int, groups: Sequence[str | None], cuts: Sequence[int]
+) -> None:
+    record = Checkpoint(
+        engine=_engine(),
+        run=run.number,
+        run_id=run.id,
+        month=month,
+        groups=tuple(groups),
+        cuts=tuple(cuts),
+        checksums={file.name: checksum(file) for file in drafted.glob("*.npz")},
+    )
+    (drafted / _RECORD).write_text(record.model_dump_json(), encoding="utf-8")
+    target = checkpoint_folder(store)
+    shutil.rmtree(target, ignore_errors=True)
+    target.parent.mkdir(exist_ok=True)
+    drafted.rename(target)
+
+
+def shard_state(
+    folder: Path, cuts: Sequence[int], before: pd.DataFrame, stage: str, series: pd.DataFrame
+) -> Arrays:
+    """A stage's state for `series`, gathered from the shards into which the series `before` were cut."""
+    rows = places(before, keys_table(series))
+    known = rows[rows >= 0]
+    if not len(known):
+        return {}
+    low, high = np.searchsorted(cuts, [known.min(), known.max()], side="right") - 1
+    parts = [load_arrays(state_path(folder, stage, shard)) for shard in range(low, high + 1)]
+    if len(parts) == 1 and np.array_equal(rows, np.arange(cuts[low], cuts[low + 1])):
+        return parts[0]
+    joined = {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
+    return select(joined, np.where(rows >= 0, rows - cuts[low], -1))
+
+
+def pooled_state(
+    folder: Path, before: Sequence[str | None], stage: str, groups: Sequence[str | None]
+) -> Arrays:
+    return regroup(load_arrays(state_path(folder, stage, None)), before, groups)
+
+
+def state_path(folder: Path, stage: str, shard: int | None) -> Path:
+    return folder / f"{stage}-{'pooled' if shard is None else shard}.npz"
+
+
+def save_arrays(path: Path, arrays: Arrays) -> None:
+    with replacing(path) as draft, draft.open("wb") as file:
+        np.savez(file, allow_pickle=False, **arrays)
+
+
+def load_arrays(path: Path) -> Arrays:
+    with np.load(path) as file:
+        return dict(file)
+
+
+def checkpoint_folder(store: Path) -> Path:
+    return store / layout.CACHE / "checkpoint"
+
+
+def _engine() -> str:
+    return f"{version('surveymend')}/{STATE_VERSION}"
