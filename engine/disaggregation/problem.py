@@ -1,0 +1,188 @@
+"""Low-frequency values and indicators, checked and lined up as arrays."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ...config.errors import InputError
+from ..arrays import Floats, Ints, Mask
+from ..periods import PERIOD_NAMES, numbers, period_length, periods, regular, span_text, spans
+from .options import Options
+
+
+@dataclass(frozen=True)
+class Benchmarks:
+    """Weighted sums, over spans that are in order and do not overlap, of a series of `size` periods."""
+
+    size: int
+    labels: pd.Index
+    values: Floats
+    start: Ints
+    """Each span's first period. A span overhangs the series only where its weights are zero."""
+    length: Ints
+    weights: Floats
+    """(benchmark, period of its span), padded with zeros."""
+    variances: Floats
+    """Zero for a binding benchmark."""
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @cached_property
+    def matrix(self) -> Floats:
+        """C: (benchmark, period)."""
+        row, offset = np.nonzero(self.weights)
+        matrix = np.zeros((len(self), self.size))
+        matrix[row, self.start[row] + offset] = self.weights[row, offset]
+        return matrix
+
+    def only(self, kept: Mask) -> "Benchmarks":
+        fields = ("labels", "values", "start", "length", "weights", "variances")
+        return replace(self, **{name: getattr(self, name)[kept] for name in fields})
+
+
+@dataclass(frozen=True)
+class Problem:
+    index: pd.PeriodIndex
+    benchmarks: Benchmarks
+    indicators: Floats
+    """(period, indicator); there may be none."""
+    names: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def per_year(self) -> int:
+        return 12 // period_length(self.index)
+
+
+def pose(low: pd.Series, indicators: pd.Series | pd.DataFrame | None, options: Options) -> Problem:
+    """Line the benchmarks up with the indicators' periods, or else with the periods that `to` asks for."""
+    if not isinstance(low, pd.Series):
+        raise InputError(f"low is a {type(low).__name__}. Give a pandas Series on periods.")
+    first, last = spans(low.index, "the low-frequency series")
+    order = np.argsort(first, kind="stable")
+    low, first, last = low.iloc[order], first[order], last[order]
+    if (overlap := first[1:] <= last[:-1]).any():
+        at = int(overlap.argmax())
+        raise InputError(
+            f"The benchmarks for {low.index[at]} and {low.index[at + 1]} overlap. Keep one of the two."
+        )
+    frame = _as_frame(indicators)
+    if frame is None:
+        index = _spanned(first, last, options.months)
+        values, names, notes = np.empty((len(index), 0)), (), []
+    else:
+        index, values, notes = _indicators(frame, options.months)
+        names = tuple(str(name) for name in frame.columns)
+    given = _benchmarks(low, first, last, index, options.conversion)
+    missing = np.isnan(given.values)
+    if missing.all():
+        raise InputError("The low-frequency series has no values. Give at least one benchmark.")
+    if missing.any():
+        notes.append(f"There is no benchmark for {listed(given.labels[missing])}: no total is imposed there.")
+    benchmarks, left_out = _covered(given.only(~missing), index, options.trim)
+    return Problem(index, benchmarks, values, names, tuple(notes), left_out)
+
+
+def listed(labels: pd.Index) -> str:
+    shown = ", ".join(str(label) for label in labels[:4])
+    return shown if len(labels) <= 4 else f"{shown} and {len(labels) - 4} more"
+
+
+def _as_frame(indicators: object) -> pd.DataFrame | None:
+    if isinstance(indicators, pd.Series):
+        return indicators.to_frame("indicator" if indicators.name is None else indicators.name)
+    if isinstance(indicators, pd.DataFrame):
+        return indicators if indicators.shape[1] else None
+    if indicators is not None:
+        kind = type(indicators).__name__
+        raise InputError(f"indicators is a {kind}. Give a pandas Series or DataFrame on periods, or None.")
+    return None
+
+
+def _spanned(first: Ints, last: Ints, months: int | None) -> pd.PeriodIndex:
+    if months is None:
+        lengths = last - first + 1
+        months = 3 if (lengths > 3).all() and not (np.r_[lengths, first - first[0]] % 3).any() else 1
+    return periods(int(first[0]), months, -int((first[0] - last[-1] - 1) // months))
+
+
+def _indicators(frame: pd.DataFrame, months: int | None) -> tuple[pd.PeriodIndex, Floats, list[str]]:
+    index, values = regular(frame, "the indicators")
+    unit = PERIOD_NAMES[period_length(index)]
+    if months not in (None, period_length(index)):
+        raise InputError(f"The indicators are in {unit}s, but `to` asks for something else. Leave `to` out.")
+    if np.isnan(values).any():
+        period, column = np.argwhere(np.isnan(values))[0]
+        raise InputError(
+            f'The indicator "{frame.columns[column]}" has no value for {index[period]}. '
+            f"Fill it in: an indicator needs every {unit} from its first to its last."
+        )
+    notes = []
+    if len(frame) > len(index) and frame.notna().to_numpy().sum() > values.size:
+        notes.append(f"The indicators' spans differ: the result covers {index[0]} to {index[-1]}, as all do.")
+    return index, values, notes
+
+
+def _benchmarks(
+    low: pd.Series, first: Ints, last: Ints, index: pd.PeriodIndex, conversion: str | Floats
+) -> Benchmarks:
+    months = period_length(index)
+    unit, origin = PERIOD_NAMES[months], index[0].asfreq("M", "start").ordinal
+    length = (last - first + 1) // months
+    if (length <= 1).all():
+        raise InputError(
+            f"The benchmarks are no longer than the {unit}s they should be split into. "
+            "Give the low-frequency series first, and indicators or a `to` of a higher frequency."
+        )
+    if (split := ((first - origin) % months != 0) | ((last + 1 - origin) % months != 0)).any():
+        at = int(split.argmax())
+        raise InputError(
+            f"The benchmark for {span_text(first[at], last[at])} is not made of whole {unit}s of the "
+            "indicators' calendar. Use months, or quarters that start when the benchmarks do."
+        )
+    values = numbers(low, "the low-frequency series")
+    weights = _weights(conversion, length, unit)
+    start = (first - origin) // months
+    return Benchmarks(len(index), low.index, values, start, length, weights, np.zeros(len(low)))
+
+
+def _weights(conversion: str | Floats, length: Ints, unit: str) -> Floats:
+    if not isinstance(conversion, str):
+        if (other := length[length != len(conversion)]).size:
+            raise InputError(
+                f"There are {len(conversion)} conversion weights, but a benchmark spans {other[0]} {unit}s. "
+                f"Give one weight for each {unit}."
+            )
+        return np.tile(conversion, (len(length), 1))
+    offset, size = np.arange(length.max()), length[:, None]
+    if conversion in ("first", "last"):
+        return (offset == (size - 1) * (conversion == "last")).astype(float)
+    return (offset < size) / (size if conversion == "mean" else 1.0)
+
+
+def _covered(given: Benchmarks, index: pd.PeriodIndex, trim: bool) -> tuple[Benchmarks, tuple[str, ...]]:
+    """The benchmarks that the indicators cover. Only the one in which they start is dropped unasked."""
+    position = given.start[:, None] + np.arange(given.weights.shape[1])
+    covered = ~((given.weights != 0) & ((position < 0) | (position >= given.size))).any(axis=1)
+    if covered.all():
+        return given, ()
+    starts_inside = (given.start < 0) & (given.start + given.length > 0)
+    runs = f"from {index[0]} to {index[-1]}"
+    if not covered.any():
+        raise InputError(
+            f"The indicator is too short: it runs {runs} and covers none of the benchmarks, "
+            f"{given.labels[0]} to {given.labels[-1]}, in full. Give a longer one."
+        )
+    if not trim and (beyond := ~covered & ~starts_inside).any():
+        raise InputError(
+            f"The indicator is too short: it runs {runs} and does not cover the benchmarks for "
+            f"{listed(given.labels[beyond])}. Extend it, or leave those out with trim=True (--trim)."
+        )
+    warning = (
+        f"The indicator runs {runs}, so the benchmarks for {listed(given.labels[~covered])} were not used."
+    )
+    return given.only(covered), (warning,)

@@ -1,0 +1,117 @@
+"""A vector autoregression's forecast over several steps."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from ...config.errors import InputError
+from ..arrays import Floats, Mask
+from ..models.var import VarFit, fit_var
+from ..periods import period_length
+from .orders import wanders
+from .steering import Prior
+
+_MOST_LAGS = 4
+_CONSTANT = 1e-9
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    lags: int
+    terms: Floats
+    """(period, term), over the history and the forecast: a constant, and perhaps seasonal dummies."""
+    fit: VarFit
+
+    @property
+    def matrices(self) -> Floats:
+        """(lag, equation, variable)."""
+        width = self.fit.covariance.shape[-1]
+        return self.fit.coefficients[0, : self.lags * width].reshape(self.lags, width, width).mT
+
+    @property
+    def stable(self) -> bool:
+        width = self.fit.covariance.shape[-1]
+        companion = np.eye(self.lags * width, k=-width)
+        companion[:width] = np.hstack(list(self.matrices))
+        return bool(np.abs(np.linalg.eigvals(companion)).max() < 1)
+
+
+def var_prior(
+    states: Floats, index: pd.PeriodIndex, names: tuple[str, ...], steps: int, lags: int | None
+) -> Prior:
+    """Fit to `states` (period, variable), each differenced if KPSS finds that it wanders, and forecast."""
+    centre, spread = np.nanmean(states, axis=0), np.nanstd(states, axis=0)
+    unit = np.where(spread > _CONSTANT * np.maximum(np.abs(centre), 1e-3), spread, 0)
+    standard = (states - centre) / np.where(unit > 0, unit, np.inf)
+    differenced = np.array([wanders(column[~np.isnan(column)]) for column in standard.T])
+    series = np.where(differenced, np.diff(standard, axis=0, prepend=np.nan), standard)
+    chosen = _choose(series, index, steps, lags)
+    if np.isnan(series[-chosen.lags :]).any():
+        raise InputError(
+            f"The VAR forecasts from the last {chosen.lags + differenced.any()} periods, up to {index[-1]}, "
+            "and one of them has no usable value. Fill it in, or end the history earlier."
+        )
+    path, psi = _project(chosen, series, steps, differenced)
+    mean = centre + unit * np.where(differenced, standard[-1] + np.cumsum(path, axis=0), path)
+    apart = np.arange(steps)[:, None] - np.arange(steps)
+    blocks = unit[:, None] * psi[np.maximum(apart, 0)] * (apart >= 0)[..., None, None]
+    size, axes = np.linalg.eigh(chosen.fit.covariance[0])
+    root = (blocks @ (axes * np.sqrt(np.maximum(size, 0)))).transpose(0, 2, 1, 3).reshape(mean.size, -1)
+    model = f"VAR({chosen.lags}) with a constant" + " and seasonal dummies" * (chosen.terms.shape[1] > 1)
+    if differenced.any():
+        model += f"; differenced: {', '.join(np.array(names)[differenced])}"
+    return Prior(mean, root @ root.T, int(chosen.fit.df[0]), model)
+
+
+def _choose(series: Floats, index: pd.PeriodIndex, steps: int, lags: int | None) -> _Candidate:
+    """The stable model with the least AICc, judged on the rows that the longest one can use."""
+    (count, width), per_year = series.shape, 12 // period_length(index)
+    season = np.arange(count + steps) % per_year
+    terms = np.column_stack(
+        [np.ones(len(season)), (season[:, None] == np.arange(per_year - 1)) - 1 / per_year]
+    )
+    complete = ~np.isnan(series).any(axis=1)
+    orders = range(1, _MOST_LAGS + 1) if lags is None else [lags]
+    feasible = [p for p in orders if _enough(_usable(complete, p).sum(), p * width + 1, width)]
+    if not feasible:
+        raise InputError(
+            f"The history is too short for a VAR({orders[0]}) of {width} variables: it has {complete.sum()} "
+            "complete periods. Give more, or forecast one variable by ARIMA."
+        )
+    common, scored = _usable(complete, feasible[-1]), []
+    rows = int(common.sum())
+    for p, used in product(feasible, {1, per_year}):
+        if _enough(rows, size := p * width + used, width):
+            fit = fit_var(series[None], p, terms[:count, :used], common[None])
+            spread = np.linalg.slogdet(fit.covariance[0] * fit.df[0] / rows + 1e-10 * np.eye(width))[1]
+            scored.append((spread + width * (rows + size) / (rows - size - width - 1), p, used))
+    for _, p, used in sorted(scored):
+        candidate = _Candidate(p, terms[:, :used], fit_var(series[None], p, terms[:count, :used]))
+        if candidate.stable:
+            return candidate
+    raise InputError(
+        "The fitted VAR is explosive. Try logs or other lags, or forecast one variable by ARIMA."
+    )
+
+
+def _usable(complete: Mask, lags: int) -> Mask:
+    """The periods that are complete along with their lags."""
+    return np.convolve(complete, np.ones(lags + 1))[: len(complete)] > lags
+
+
+def _enough(rows: int, regressors: int, width: int) -> bool:
+    return rows >= regressors + width + 6
+
+
+def _project(model: _Candidate, series: Floats, steps: int, differenced: Mask) -> tuple[Floats, Floats]:
+    """The forecast of `series` (step, variable), and the levels' ψ weights (step, variable, shock)."""
+    matrices, (count, width) = model.matrices, series.shape
+    fixed = model.terms[count:] @ model.fit.coefficients[0, model.lags * width :]
+    path, psi = list(series[-model.lags :]), [np.eye(width)]
+    for step in range(steps):
+        path.append(fixed[step] + sum(a @ past for a, past in zip(matrices, reversed(path), strict=False)))
+        psi.append(np.sum([a @ past for a, past in zip(matrices, reversed(psi), strict=False)], axis=0))
+    weights = np.array(psi[:steps])
+    return np.array(path[model.lags :]), np.where(differenced[:, None], np.cumsum(weights, axis=0), weights)
