@@ -4,8 +4,6 @@ An estimate's error is written a·Z + b·Z², with Z standard normal: the curve 
 ends of its interval. So `a` is its spread, and `b` both its skew and the gap from its median to its mean.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from .arrays import Arrays, Floats, Ints
@@ -31,7 +29,7 @@ def error_shape(value: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Fl
 
 
 def error_terms(a: Floats, b: Floats) -> Arrays:
-    """What `total_error` needs summed over units."""
+    """What `error_interval` needs summed over units."""
     return {"a": a, "b": b, "aa": a * a, "ab": a * b, "aab": a * a * b}
 
 
@@ -48,17 +46,8 @@ def correlation(sums: Arrays) -> Floats:
     return _LEAST_CORRELATION + (1 - _LEAST_CORRELATION) * shared
 
 
-@dataclass(frozen=True)
-class TotalError:
-    """The true total less the published one."""
-
-    mean: Floats
-    lower: Floats
-    upper: Floats
-
-
-def total_error(sums: Arrays, rho: Floats) -> TotalError:
-    """The mean and the 95% interval of a sum of errors whose Zs all have correlation `rho`.
+def error_interval(sums: Arrays, rho: Floats) -> tuple[Floats, Floats]:
+    """The 95% interval of the true total less the published one, when all Zs have correlation `rho`.
 
     The sum is given the same form as its terms, with their mean and the leading terms of their second and
     third cumulants. That is exact for a single estimate, and for perfect correlation.
@@ -68,7 +57,7 @@ def total_error(sums: Arrays, rho: Floats) -> TotalError:
     third = shared**2 * sums["b"] + 2 * shared * own * sums["ab"] + own**2 * sums["aab"]
     skew = np.divide(third, variance, out=np.zeros_like(third), where=variance > 0)
     centre, half_width = sums["b"] + skew * (_Z**2 - 1), _Z * np.sqrt(variance)
-    return TotalError(sums["b"], np.minimum(centre - half_width, 0), np.maximum(centre + half_width, 0))
+    return np.minimum(centre - half_width, 0), np.maximum(centre + half_width, 0)
 
 
 def digits(numbers: Floats) -> tuple[Ints, Ints, Floats]:

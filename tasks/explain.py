@@ -12,7 +12,7 @@ from ..config.months import first_day, month_text
 from ..config.survey import Survey
 from .review import Review, review_month
 from .vintage import Vintage, open_vintage
-from .wording import BLANK, aligned, finding, month_name, number, percent, series_name
+from .wording import BLANK, aligned, finding, month_name, number, series_name, small_percent
 
 _MONTHS_BEFORE, _MONTHS_AFTER = 36, 6
 
@@ -122,10 +122,10 @@ def _standing(review: Review, unit: str, group: str | None) -> Iterator[str]:
     if cells.empty:
         yield "Not listed."
         return
-    worst = cells.sort_values("effect").iloc[-1]
+    worst = cells.sort_values("group_effect").iloc[-1]
     yield (
         f"Rank {worst['rank']:,} of {review.cells['rank'].max():,}. Its likely error is "
-        f"{percent(worst['effect'], 2)} of the {group or 'survey'} total of {worst['variable']}."
+        f"{small_percent(worst['group_effect'])} of the {group or 'survey'} total of {worst['variable']}."
     )
 
 

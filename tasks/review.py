@@ -16,11 +16,12 @@ from ..engine.monthly.reasons import FLAGGED_CODES
 from .reading import read_table
 from .totals import ESTIMATED, NOT_OPEN
 from .vintage import Vintage
-from .wording import aligned, finding, month_name, number, percent, plural, series_name
+from .wording import aligned, finding, month_name, number, plural, series_name, small_percent
 from .writing import check_target, write_table
 
 ALWAYS_LISTED = 0.05
 """The share of returns at the top of the ranking that is listed even if nothing was found in them."""
+_SHARES = ("group_effect", "effect", "error_left")
 FILL_IN = ("action", "new_value", "who", "why")
 REVIEW_SCHEMA = pa.schema(
     [
@@ -32,8 +33,7 @@ REVIEW_SCHEMA = pa.schema(
         *((name, pa.float64()) for name in ("reported", "expected", "published")),
         ("status", pa.string()),
         ("reason", pa.string()),
-        ("effect", pa.float64()),
-        ("error_left", pa.float64()),
+        *((name, pa.float64()) for name in _SHARES),
         *((name, pa.float64() if name == "new_value" else pa.string()) for name in FILL_IN),
     ]
 )
@@ -44,16 +44,16 @@ class Review:
     """One month's list. Errors are expected absolute errors, as a share of the totals that they fall in."""
 
     cells: pd.DataFrame
-    """Every cell of each listed return, in order, with its `rank`, `effect` and `error_left`."""
+    """Every cell of each listed return, in order, with its `group_effect` and the return's `rank`, `effect`
+    and `error_left`."""
     error: float
     """The error in all the month's returns, before any is checked."""
 
     @property
     def leading(self) -> pd.DataFrame:
         """One cell for each return: of those that a rule picked out, if any, the one with most effect."""
-        cells = self.cells.sort_values(["rank", "picked", "effect"], ascending=[True, False, False])
-        largest = self.cells.groupby("rank")["effect"].max().to_numpy()
-        return cells.drop_duplicates("rank").assign(effect=largest)
+        cells = self.cells.sort_values(["rank", "picked", "group_effect"], ascending=[True, False, False])
+        return cells.drop_duplicates("rank")
 
 
 def rank_returns(cells: pd.DataFrame, design: pd.DataFrame | None, variables: Sequence[str]) -> Review:
@@ -71,8 +71,10 @@ def rank_returns(cells: pd.DataFrame, design: pd.DataFrame | None, variables: Se
         return (error / whole).fillna(0)
 
     # Half for the groups' totals, each alike, and half for the whole survey's; all variables alike.
-    effect = share(in_group)
-    loss = (effect / max(in_group.nunique(), 1) + share(cells["variable"]) / len(variables)) / 2
+    cells["group_effect"] = share(in_group)
+    loss = (
+        cells["group_effect"] / max(in_group.nunique(), 1) + share(cells["variable"]) / len(variables)
+    ) / 2
 
     of_return = cells.groupby(["unit", "group"], dropna=False, sort=False).ngroup().to_numpy()
     picked = (
@@ -85,7 +87,9 @@ def rank_returns(cells: pd.DataFrame, design: pd.DataFrame | None, variables: Se
     rank, left = np.zeros(len(order), int), np.zeros(len(order))
     rank[order] = np.cumsum(listed) * listed
     left[order] = np.maximum(score.sum() - np.cumsum(score[order] * listed), 0)
-    ranked = cells.assign(rank=rank[of_return], effect=effect, error_left=left[of_return], picked=picked)
+    ranked = cells.assign(
+        rank=rank[of_return], effect=score[of_return], error_left=left[of_return], picked=picked
+    )
     return Review(ranked[ranked["rank"] > 0].sort_values("rank", kind="stable"), float(score.sum()))
 
 
@@ -126,13 +130,13 @@ def review_lines(review: Review, survey: Survey, month: int, top: int) -> list[s
         decimals = survey.variables[cell["variable"]].decimals
         names = [str(cell["rank"]), series_name(cell["unit"], cell["group"]), cell["variable"]]
         figures = [number(cell[name], decimals) for name in ("reported", "expected", "value")]
-        rows.append([*names, *figures, percent(cell["effect"], 2), percent(cell["error_left"], 2)])
+        rows.append([*names, *figures, small_percent(cell["effect"]), small_percent(cell["error_left"])])
         reasons.append(finding(cell["reason"], cell["reported"], cell["expected"]))
     heading, *lines = aligned(rows, "><<>>>>>")
     indent = " " * (len(rows[-1][0]) + 4)
     return [
         f"{month_name(month)}: {plural(len(leading), 'return')} listed. "
-        f"Before any is checked, the likely errors add up to {percent(review.error, 2)} of the totals.",
+        f"Before any is checked, the likely errors add up to {small_percent(review.error)} of the totals.",
         "",
         heading,
         *(text for line, reason in zip(lines, reasons, strict=True) for text in (line, indent + reason)),
@@ -153,7 +157,7 @@ def _for_spreadsheet(table: pa.Table) -> pa.Table:
     months = table["period"].to_numpy().astype("datetime64[M]").astype(int)
     columns = dict(zip(table.column_names, table.columns, strict=True))
     columns["period"] = pa.array([month_text(month) for month in months], pa.string())
-    for name in ("expected", "effect", "error_left"):
+    for name in ("expected", *_SHARES):
         values = table[name].to_numpy()
         digits = 6 if name == "expected" else 3
         short = [float(round(v)) if 1e6 <= v < 1e15 else float(f"{v:.{digits}g}") for v in values]

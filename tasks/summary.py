@@ -13,7 +13,7 @@ _WORDING = {
     "corrected": "corrected, as they failed an edit",
     "overridden": "decided by an analyst",
     "unresolved": "unresolved, with no basis for an estimate",
-    "flagged": "kept, but flagged for review",
+    "flagged": "of those kept, flagged for review",
 }
 
 

@@ -18,7 +18,7 @@ WHOLE_SURVEY = "all"
 NOT_OPEN = Rule.NOT_OPEN.name.lower()
 
 _KEYS = ["level", "group", "domain", "period", "variable"]
-_FIGURES = ("value", "lower", "upper", "bias", "imputed_share", "response_rate")
+_FIGURES = ("value", "lower", "upper", "imputed_share", "response_rate")
 _COUNTS = ("series", "due", "answered", *STATUS_NAMES, "flagged")
 TOTALS_SCHEMA = pa.schema(
     [
@@ -196,15 +196,14 @@ def _finish(sums: Arrays) -> dict[str, pa.Array]:
     series = np.sum([sums[name] for name in STATUS_NAMES], axis=0)
     counts = sums | {"series": series, "due": series - sums["not_open"], "answered": series - sums["blank"]}
     value = np.where(series > sums["unresolved"], sums["value"], np.nan)
-    error = engine.total_error(sums, engine.correlation(sums))
+    below, above = engine.error_interval(sums, engine.correlation(sums))
     with np.errstate(invalid="ignore", divide="ignore"):
         share = np.where(value == 0, 0, np.clip(sums["estimated"] / value, 0, 1))
         response = counts["answered"] / counts["due"]
     figures = {
         "value": value,
-        "lower": value + np.maximum(error.lower, -sums["estimated"]),  # no true value is negative
-        "upper": value + error.upper,
-        "bias": value * 0 - error.mean,
+        "lower": value + np.maximum(below, -sums["estimated"]),  # no true value is negative
+        "upper": value + above,
         "imputed_share": share,
         "response_rate": response,
     }

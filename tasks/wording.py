@@ -28,6 +28,11 @@ def percent(share: float, decimals: int = 1, signed: bool = False) -> str:
     return f"{share:{'+' if signed else ''}z,.{decimals}%}".replace("-", "−")
 
 
+def small_percent(share: float) -> str:
+    """To two digits, however small a large survey makes it."""
+    return percent(share, min(max(-1 - math.floor(math.log10(share)), 0), 6) if share > 0 else 0)
+
+
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
@@ -70,10 +75,14 @@ def _distance(reported: float, expected: float) -> str:
     if not (reported > 0 and expected > 0):
         return ""
     times = reported / expected
-    if times >= 2 or times <= 0.2:
-        factor = max(times, expected / reported)
-        size = f"{factor:.1f}" if factor < 10 else number(float(f"{factor:.2g}"))
-        return f"{size} times {'more' if times > 1 else 'less'} than expected"
+    if times >= 2:
+        return f"{_two_digits(times)} times the expected value"
+    if times <= 0.2:
+        return f"1/{_two_digits(expected / reported)} of the expected value"
     if abs(times - 1) < 0.005:
         return "as expected"
     return f"{abs(times - 1):.0%} {'more' if times > 1 else 'less'} than expected"
+
+
+def _two_digits(factor: float) -> str:
+    return f"{factor:.2g}" if factor < 99.5 else number(float(f"{factor:.2g}"))

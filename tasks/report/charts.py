@@ -77,8 +77,9 @@ class _Plot:
 
 
 def total_chart(months: range, value: Floats, lower: Floats, upper: Floats) -> Markup:
-    ticks = _ticks(*_extent(value, lower, upper))
-    plot = _Plot(310, 132, len(months), ticks[0], ticks[-1])
+    """The total in its band and, since a good band is too thin to see, the band alone beneath."""
+    ticks = _ticks(*_extent(value, lower, upper), most=3)
+    plot = _Plot(310, 150, len(months), ticks[0], ticks[-1], (_LEFT, _RIGHT, _TOP, _BOTTOM + 46))
     return plot.svg(
         "The total by month, in its 95% band",
         plot.grid(ticks, lambda tick: _compact(tick, ticks)),
@@ -86,7 +87,17 @@ def total_chart(months: range, value: Floats, lower: Floats, upper: Floats) -> M
         plot.band(lower, upper),
         plot.line(value, "main"),
         plot.dot(len(months) - 1, value[-1], "now"),
+        _relative_band(plot, *(end / np.where(value > 0, value, np.nan) - 1 for end in (lower, upper))),
     )
+
+
+def _relative_band(above: _Plot, lower: Floats, upper: Floats) -> str:
+    reach = min(_ticks(0, _extent(np.abs(lower), upper, np.array([0, 1e-3]))[1], most=2)[-1], 1)
+    margins = (_LEFT, _RIGHT, above.height - _BOTTOM - 30, _BOTTOM)
+    plot = _Plot(above.width, above.height, above.count, -reach, reach, margins)
+    decimals = int(round(1000 * reach) % 10 > 0)
+    grid = plot.grid([-reach, reach], lambda tick: percent(tick, decimals, signed=True))
+    return grid + plot.band(lower.clip(-reach), upper.clip(max=reach)) + plot.rule(0, "zero")
 
 
 def rates_chart(months: range, rates: Sequence[Floats], limits: tuple[float, ...]) -> Markup:

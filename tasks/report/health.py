@@ -45,9 +45,14 @@ def _bases(cells: pd.DataFrame) -> list[Section]:
     reasons = cells.loc[cells["status"].isin(ESTIMATED), "reason"]
     counts = reasons.str.replace(r".*:", "", regex=True).value_counts().sort_index()
     return [
-        {"wording": Basis[str(basis).upper()].wording, "count": count, "share": count / len(reasons)}
+        {"wording": _wording(Basis[str(basis).upper()]), "count": count, "share": count / len(reasons)}
         for basis, count in counts.sort_values(ascending=False, kind="stable").items()
     ]
+
+
+def _wording(basis: Basis) -> str:
+    # Its own wording continues that of the rule.
+    return "rescaled by a power of ten" if basis == Basis.RESCALED else basis.wording
 
 
 def _diagnostics(vintage: Vintage) -> list[Section]:

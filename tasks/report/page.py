@@ -64,7 +64,14 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    filters = (wording.number, wording.percent, wording.plural, wording.month_name, month_text)
+    filters = (
+        wording.number,
+        wording.percent,
+        wording.small_percent,
+        wording.plural,
+        wording.month_name,
+        month_text,
+    )
     environment.filters |= {function.__name__: function for function in filters}
     environment.filters["name"] = lambda text: wording.printable(text[:120]) + "…" * (len(text) > 120)
     return environment.get_template("report.html")

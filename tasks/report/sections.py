@@ -16,7 +16,7 @@ from . import charts
 
 Section = dict[str, Any]
 
-_CHARTED_GROUPS, _TABLE_ROWS, _REVIEWED, _REVISED = 8, 60, 10, 12
+_CHARTED_GROUPS, _TABLE_ROWS, _REVIEWED, _REVISED = 8, 60, 10, 10
 _CURVE_RETURNS = 200
 
 
@@ -130,25 +130,19 @@ def revisions_section(vintage: Vintage, month: int) -> Section:
     """`vintage` must compare with the run before the one that last computed the month."""
     since = vintage.runs_of(month)[-1].number - 1
     if not since:
-        return {"since": None, "months": [], "totals": []}
-    by_month = vintage.frame(
-        f"""SELECT {MONTH}, count(*) AS cells,
-            count(*) FILTER (status = 'reported' AND status_before IS DISTINCT FROM status) AS reported,
+        return {"since": None}
+    (cells,) = vintage.table(
+        f"""SELECT count(*) AS cells, min(month) AS first, max(month) AS last,
+            count(*) FILTER (status = 'reported') AS received,
             count(*) FILTER (status = 'overridden') AS overridden
-        FROM revisions WHERE period <= ? GROUP BY period ORDER BY period DESC""",
+        FROM (SELECT *, {MONTH} FROM revisions) WHERE period <= ?""",
         first_day(month),
-    )
+    ).to_pylist()
     totals = vintage.frame(
         f"""SELECT *, {MONTH}, change / nullif(abs(value_before), 0) AS relative FROM total_revisions
         WHERE period <= ? AND level IN ('survey', 'group')
         ORDER BY abs(relative) DESC NULLS FIRST, period DESC, "group", variable""",
         first_day(month),
     )
-    return {
-        "since": since,
-        "cells": int(by_month["cells"].sum()),
-        "revised_months": len(by_month),
-        "months": records(by_month.head(_REVISED)),
-        "totals": records(totals.head(_REVISED)),
-        "more": max(len(totals) - _REVISED, 0),
-    }
+    more = max(len(totals) - _REVISED, 0)
+    return {"since": since, **cells, "totals": records(totals.head(_REVISED)), "more": more}

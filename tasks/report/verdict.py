@@ -37,7 +37,7 @@ def judge_month(
     survey: Survey, counts: Counts, totals: pd.DataFrame, review: Review, tested: int, alarms: int
 ) -> Verdict:
     """`totals` are the month's, of the whole survey and of its groups."""
-    influential = review.cells.loc[review.cells["effect"] >= INFLUENTIAL, "rank"]
+    influential = review.cells.loc[review.cells["group_effect"] >= INFLUENTIAL, "rank"]
     checks = [
         _response(survey, counts),
         _precision(totals),
@@ -71,9 +71,11 @@ def _precision(totals: pd.DataFrame) -> Check:
     where = f"{worst['group']}, {worst['variable']}" if worst["level"] == "group" else worst["variable"]
     limit, widest = percent(IMPRECISE, 0), f"{percent(reach.max())} ({where})"
     if wide:
-        finding = f"{wide:,} of {len(totals):,} totals may be off by over {limit}; the most is {widest}."
+        finding = f"{wide:,} of {len(totals):,} totals may be off by over {limit}, at worst by {widest}."
         return Check("Precision", "look", finding)
-    return Check("Precision", "pass", f"Imputation moves no total by over {limit}; the most is {widest}.")
+    return Check(
+        "Precision", "pass", f"Every total's 95% interval is within {limit}; the widest reaches {widest}."
+    )
 
 
 def _influence(ranks: pd.Series) -> Check:

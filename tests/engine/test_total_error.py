@@ -11,7 +11,7 @@ from surveymend.engine import totals
 
 def _error(value, lower, upper, rho):
     terms = totals.error_terms(*totals.error_shape(value, lower, upper))
-    return totals.total_error(
+    return totals.error_interval(
         {name: term.sum(keepdims=True) for name, term in terms.items()}, np.array([rho])
     )
 
@@ -19,12 +19,12 @@ def _error(value, lower, upper, rho):
 @pytest.mark.parametrize("rho", [0, 0.3, 1])
 def test_one_estimate_keeps_its_own_interval(rho):
     error = _error(np.array([100.0]), np.array([70.0]), np.array([160.0]), rho)
-    assert [error.lower[0], error.upper[0]] == pytest.approx([-30, 60])
+    assert np.ravel(error) == pytest.approx([-30, 60])
 
 
 def test_perfectly_correlated_intervals_add_up():
     error = _error(np.array([100.0, 10]), np.array([70.0, 9]), np.array([160.0, 12]), 1)
-    assert [error.lower[0], error.upper[0]] == pytest.approx([-31, 62])
+    assert np.ravel(error) == pytest.approx([-31, 62])
 
 
 @pytest.mark.parametrize("units", [3, 30, 300])
@@ -36,9 +36,8 @@ def test_against_simulated_sums_of_correlated_lognormals(units, rho):
     z = z + math.sqrt(1 - rho) * rng.standard_normal((8000, units))
     drawn = (median * np.expm1(sigma * z)).sum(axis=1)
     error = _error(median, median * np.exp(-1.96 * sigma), median * np.exp(1.96 * sigma), rho)
-    assert (drawn < error.lower).mean() == pytest.approx(0.025, abs=0.01)
-    assert (drawn > error.upper).mean() == pytest.approx(0.025, abs=0.01)
-    assert error.mean[0] == pytest.approx((median * np.expm1(sigma**2 / 2)).sum(), rel=0.05)
+    assert (drawn < error[0]).mean() == pytest.approx(0.025, abs=0.01)
+    assert (drawn > error[1]).mean() == pytest.approx(0.025, abs=0.01)
 
 
 def test_correlation_rises_when_few_answer_or_all_are_missed_one_way():
