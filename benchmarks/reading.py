@@ -81,9 +81,8 @@ def main() -> None:
             ]
             (base, base_cpu, _), (own, own_cpu, _) = np.min(runs, axis=0)
             peak = np.max(runs, axis=0)[1, 2]
-            print(
-                f"| {order} | {base:.2f} s | {own:.2f} s | {own / base:.1f} | {own_cpu / base_cpu:.1f} | {peak:.1f} GB |"
-            )
+            ratios = f"{own / base:.1f} | {own_cpu / base_cpu:.1f}"
+            print(f"| {order} | {base:.2f} s | {own:.2f} s | {ratios} | {peak:.1f} GB |")
 
 
 if __name__ == "__main__":

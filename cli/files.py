@@ -55,4 +55,4 @@ def check(files: Files, survey_file: SurveyFile) -> None:
     out.print(findings.summary)
     out.print(findings.variables.to_string(float_format="{:.10g}".format, na_rep=""))
     print_notes(findings.notes)
-    out.print("No problem stops a run.")
+    out.print("No problem in the returns stops a run.")

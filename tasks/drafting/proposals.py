@@ -22,7 +22,7 @@ def propose_decimals(values: Floats) -> int | None:
 
 
 def propose_parent(values: Floats, variable: int, group: Ints) -> int:
-    """The earlier variable to which this one's ratio varies least within a group; of near equals, the last."""
+    """The earlier variable to which the ratio varies least within a group; of near equals, the last."""
 
     def spread(parent: int) -> float:
         both = (values[:, variable] > 0) & (values[:, parent] > 0)

@@ -102,6 +102,9 @@ def find_roles(table: Table, given: Roles) -> Roles:
         table, () if given.unit else unit, [n for n in others if n not in unit]
     )
     unit = tuple(name for name in unit if name != group)
+    if not given.unit and not _never_blank(table, unit):  # as in a total, whose finer levels are blank
+        spare = [n for n in others if n not in (*key, *figures, group) and _never_blank(table, [n])]
+        unit = (*spare[:1], *unit)
     if variable_column:
         variables = given.variables or tuple(filter(None, table.labels(variable_column).texts))[:MOST_DRAFTED]
         return Roles(unit, group, period, variables, variable_column, given.value_column or figures[0])
@@ -205,7 +208,7 @@ def _find_key(
         raise InputError(f"{table.place}: no column seems to name the unit. Name it with --unit.")
     key.sort(key=table.names.index)
     fewest = _repeats(table, dated, fixed + key)
-    for name in sorted(key[::-1], key=lambda name: bool(_words(name) & _CODE)):
+    for name in sorted(key, key=lambda name: (bool(_words(name) & _CODE), -table.names.index(name))):
         rest = [other for other in key if other != name]
         # A remark that happens to tell two duplicates apart is not part of the key.
         if _never_blank(table, rest) and _repeats(table, dated, fixed + rest) <= fewest + len(table) // 1000:

@@ -12,6 +12,7 @@ from .table import Table
 from .text import fold
 
 _FOOT_ROWS = 200
+_MOST_UNDATED = 100_000
 
 
 def skip_clutter(table: Table) -> None:
@@ -19,7 +20,7 @@ def skip_clutter(table: Table) -> None:
     first, names = table.labels(table.names[0]), [fold(name) for name in table.names]
     blank = np.flatnonzero(first.where(lambda text: not text))
     for name in table.names[1:]:
-        blank = blank[np.array([not text for text in table.cells(name, blank)], bool)]
+        blank = blank[table.blank(name, blank)]
     empty = _mask(table, blank)
     named = np.flatnonzero(first.where(lambda text: fold(text) == names[0]))
     headers = _rows_where(table, named, lambda cells: [fold(cell) for cell in cells] == names)
@@ -54,6 +55,8 @@ def skip_undated(table: Table, period: Sequence[str], keys: Sequence[str], measu
     else:
         undated = {text for text in labels.texts if isinstance(read_month_of_year(text), str)}
     rows = np.flatnonzero(labels.where(undated.__contains__))
+    if len(rows) > _MOST_UNDATED:  # the column is not the period, as the getter will say
+        return
     dates, names, figures = (_cells(table, rows, columns) for columns in (period, keys, measures))
     totals, remarks, example = [], [], ""
     for row, when, who, values in zip(rows, dates, names, figures, strict=True):

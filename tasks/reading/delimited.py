@@ -88,7 +88,8 @@ def _layout(lines: list[str], delimiter: str, wanted: Wanted, declared: bool) ->
     for row in reader:
         head.append([] if declared and not head else row)
         ends.append(reader.line_num)
-    header = find_header(head, wanted)
+    header, names = find_header(head, wanted)
+    head[header] = names
     return _Layout(delimiter, head, header, len("".join(lines[: ends[header]]).encode()))
 
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ...config.input import Input
 from ...engine.arrays import Floats, Mask
-from .kernels import pc
+from .kernels import as_mask, pc
 from .text import fold
 
 MISSING = (
@@ -33,10 +33,6 @@ def _pattern(mark: str) -> str:
     )
 
 
-def _mask(flags: pa.ChunkedArray) -> Mask:
-    return flags.fill_null(False).to_numpy(zero_copy_only=False)
-
-
 def sample(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     """Cells from all over a long column."""
     if len(cells) <= _SAMPLE:
@@ -54,17 +50,17 @@ class Figures:
             text = pc.replace_substring_regex(text, r"""^(?:'([-+].+)|="(.*)")$""", r"\1\2")
             text = pc.replace_substring_regex(text, r"^(?:[−–](\d.*)|(\d[^-]*\d|\d)-)$", r"-\1\2")
         self._text = text
-        self.blank = _mask(pc.equal(text, ""))
+        self.blank = as_mask(pc.equal(text, ""))
         self.marked_missing = self._among([*MISSING, *map(fold, options.missing)]) & ~self.blank
         self.dashes = self._among(DASHES) & ~self.marked_missing
         self._written = ~(self.blank | self.marked_missing | self.dashes)
         self._readable = {mark: self._matching(_pattern(mark)) for mark in OTHER_MARK}
 
     def _among(self, texts: Iterable[str]) -> Mask:
-        return _mask(pc.is_in(self._text, pa.array(texts)))
+        return as_mask(pc.is_in(self._text, pa.array(texts)))
 
     def _matching(self, pattern: str) -> Mask:
-        return _mask(pc.match_substring_regex(self._text, pattern)) & self._written
+        return as_mask(pc.match_substring_regex(self._text, pattern)) & self._written
 
     @cached_property
     def either(self) -> Mask:

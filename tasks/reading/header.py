@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 from ...config.errors import InputError, did_you_mean
 from .limits import check_shape
@@ -72,10 +73,25 @@ def is_figure(cell: str) -> bool:
     return _FIGURE.fullmatch(cell.strip()) is not None
 
 
-def find_header(rows: Rows, wanted: Wanted) -> int:
-    """The place of the likeliest header among a file's first rows."""
-    scores = [wanted.found_in(row) for row in rows] if wanted.required or wanted.optional else []
-    return scores.index(max(scores)) if any(scores) else _header_by_shape(rows)
+def find_header(rows: Rows, wanted: Wanted) -> tuple[int, list[str]]:
+    """The place of the likeliest header among a file's first rows, and its names."""
+    scores = []
+    for row in rows if wanted.required or wanted.optional else ():
+        scores.append(wanted.found_in(row))
+        if scores[-1] == len(wanted.required or wanted.optional):
+            break
+    if not any(scores):
+        at = _header_by_shape(rows)
+        return at, list(rows[at])
+    at = scores.index(max(scores))
+    # In a header of two rows, the keys' names often stand in the upper and the variables' in the lower.
+    for lower in (at, at + 1):
+        if 0 < lower < len(rows):
+            pairs = zip_longest(rows[lower - 1], rows[lower], fillvalue="")
+            names = [below if below.strip() else above for above, below in pairs]
+            if wanted.found_in(names) > scores[at]:
+                return lower, names
+    return at, list(rows[at])
 
 
 def _header_by_shape(rows: Rows) -> int:

@@ -7,8 +7,8 @@ MOST_BYTES = 8 << 30
 MOST_WORKBOOK_BYTES = 1 << 30
 MOST_WORKBOOK_CELLS = 30_000_000
 """In the rectangle that a sheet's values span, all of which is held in memory."""
-MOST_EXPANSION = 200
-"""Tables compress by 3 to 30 times, and a decompression bomb by about 1,000."""
+MOST_EXPANSION = 100
+"""Tables compress by 3 to 30 times, and a decompression bomb by hundreds."""
 ANY_EXPANSION_BYTES = 32 << 20
 MOST_ROWS = 100_000_000
 MOST_ROW_BYTES = 1 << 20

@@ -10,11 +10,13 @@ from ...config.input import Input
 from ...engine.arrays import Floats, Mask
 from .figures import OTHER_MARK, Figures, Verdict, decide_mark, holds, sample, to_floats
 from .grid import SHEET_CELL, Grid
-from .kernels import pc
-from .text import counted, listed, quoted
+from .kernels import as_mask, pc
+from .text import cell_text, counted, listed, quoted
 from .xlsx import UNCALCULATED
 
 _MOST_WITNESSES = 50
+_USUAL_MARKERS = ("NA", "NULL", ".", "\\N")
+"""What R, SAS, Stata and databases write, in files that are otherwise plain."""
 _SETTING = "under [input] in the survey file"
 _TEXT = (
     f"is not a number. Correct it or, if it means missing in a return, list it in missing = [...] {_SETTING}."
@@ -28,6 +30,10 @@ _AMBIGUOUS = (
     f'1.2340) or, for returns, set decimal = "." or "," {_SETTING}.'
 )
 _MIXED = 'is not a number with the decimal mark "{}" of its column. Write the whole column the same way.'
+_HALF_CONVERTED = (
+    "may be thousands that a spreadsheet took for a fraction, since larger numbers in the column are text. "
+    "Give the file that the workbook was made from, or make the whole column numbers."
+)
 _FORMULA = "is a formula saved without its result. Open the workbook in a spreadsheet and save it."
 
 
@@ -52,16 +58,25 @@ class Measures:
             values = to_floats(cells.cast(pa.string()) if exact else cells)
         else:
             values = self._plain(text, decimals)
+            if values is None and (marked := as_mask(pc.is_in(text, pa.array(_USUAL_MARKERS)))).any():
+                values = self._plain(pc.if_else(marked, None, text), decimals)
+                if values is not None:
+                    self._note_missing(marked, text)
             values = self._dialect(text, decimals) if values is None else values
         if cells.type == SHEET_CELL:
             numbers = pc.struct_field(cells, "number")
-            values = np.where(numbers.is_valid().to_numpy(zero_copy_only=False), to_floats(numbers), values)
+            self._refuse_half_converted(
+                pc.struct_field(cells, "text").filter(numbers.is_null()), to_floats(numbers)
+            )
+            values = np.where(as_mask(numbers.is_valid()), to_floats(numbers), values)
         self._fault(
             "Text in numbers", np.isinf(values), "is not a finite number. Correct it, or leave it blank."
         )
         for code in self._options.missing:
             with suppress(ValueError):
-                values[values == float(code)] = np.nan
+                coded = values == float(code)
+                self._note_missing(coded, pa.chunked_array([values]))
+                values[coded] = np.nan
         return values
 
     def _plain(self, text: pa.ChunkedArray, decimals: int | None) -> Floats | None:
@@ -92,7 +107,7 @@ class Measures:
             )
         if unreadable.any():
             mixed = unreadable & ~figures.unreadable(OTHER_MARK[mark])
-            formulas = pc.equal(text, UNCALCULATED).fill_null(False).to_numpy(zero_copy_only=False)
+            formulas = as_mask(pc.equal(text, UNCALCULATED))
             self._fault("Mixed decimal marks", mixed, _MIXED.format(mark))
             self._fault("Text in numbers", formulas, _FORMULA)
             self._fault("Text in numbers", unreadable & ~mixed & ~formulas, _TEXT)
@@ -100,11 +115,26 @@ class Measures:
             self._fault("Dashes", figures.dashes, _DASH)
         elif self._options.dash == "zero":
             values[figures.dashes] = 0
-        if figures.marked_missing.any():
-            markers = pc.unique(text.filter(figures.marked_missing)).to_pylist()
-            cells = counted(int(figures.marked_missing.sum()), "cell")
-            self.notes.append(f"{self._place}: {cells} marked {listed(markers)} read as missing.")
+        self._note_missing(figures.marked_missing, text)
         return values
+
+    def _note_missing(self, rows: Mask, cells: pa.ChunkedArray) -> None:
+        if rows.any():
+            markers = listed([cell_text(cell) for cell in pc.unique(cells.filter(rows)).to_pylist()])
+            self.notes.append(
+                f"{self._place}: {counted(int(rows.sum()), 'cell')} marked {markers} read as missing."
+            )
+
+    def _refuse_half_converted(self, text: pa.ChunkedArray, numbers: Floats) -> None:
+        """A spreadsheet set for another country makes 54.584 a fraction, and leaves 1.234.567 as text."""
+        millions, thousands = (
+            pc.any(pc.match_substring_regex(text, rf"^\d{{1,3}}([.,]\d{{3}}){groups}$")).as_py()
+            for groups in ("{2,}", "")
+        )
+        if millions and not thousands:
+            self._fault(
+                "Ambiguous numbers", (np.abs(numbers) < 1000) & (numbers != numbers.round()), _HALF_CONVERTED
+            )
 
     def _decide(self, figures: Figures, decimals: int | None) -> Verdict:
         if self._options.decimal or not figures.either.any():

@@ -24,8 +24,7 @@ _MONTH_OF_NAME = {
 } | {"setiembre": 9, "mrz": 3, "maerz": 3, "janner": 1, "jaenner": 1}
 _FILLERS = {"de", "del", "of", "m", "st", "nd", "rd", "th", "er", "o"}
 _TIME = re.compile(r"[t :]\d{1,2}:\d\d[\d:.,]*( ?[ap]\.? ?m\.?)?( ?(z|utc|[-+]\d\d:?\d*))?$")
-# Midnight on the first of a month, east of Greenwich, is the last day of the month before in UTC.
-_EVE_IN_UTC = re.compile(r"-(2[89]|3[01])[t ](1[0-9]|2[0-3]):[03]0:00(\.0+)? ?(z|utc|\+00:?0*)$")
+_ZONED_HOUR = re.compile(r"(\d{4})-(\d\d)-(\d\d)[t ](1\d|2[0-3]):[03]0:00(\.0+)? ?(z|utc|[-+]\d\d:?\d*)")
 _SERIALS = range(21916, 73051)  # 1960 to 2099: lower ones look like a mistyped year, such as 20240
 _ORDERS = ("dmy", "mdy", "ymd")
 _MOST_FAILURES = 10_000
@@ -38,7 +37,7 @@ _NO_ORDER = (
 )
 _OTHER_ORDER = "is not a date in the order ({}) of the rest of the column. Write all dates the same way."
 _LOST_ZERO = "may be January, or October with its zero lost. Write it as 2024-01 or 2024-10."
-_SHIFTED = "may be local midnight of the next month, given in UTC. Give dates with no time zone."
+_SHIFTED = "may be the first midnight of the next month in another time zone. Give dates with no time zone."
 
 Reading = int | str
 """A month (1970-01 is 0), or the complaint about text that is not one."""
@@ -61,8 +60,8 @@ def read_months(labels: Sequence[str], order: str | None) -> list[Reading]:
             if failures > _MOST_FAILURES:  # the column is something else
                 break
     if not open_dates and not any(re.fullmatch(r"\d{6}", label) for label in labels):
-        for at, serial in serials.items():
-            readings[at] = _from_serial(serial, alone=len(serials) == 1)
+        for at, reading in zip(serials, _from_serials(list(serials.values())), strict=True):
+            readings[at] = reading
     dotted = all("." in labels[at][:3] for at in open_dates)
     for at, reading in zip(open_dates, _in_one_order(list(open_dates.values()), order, dotted), strict=True):
         readings[at] = reading
@@ -71,6 +70,12 @@ def read_months(labels: Sequence[str], order: str | None) -> list[Reading]:
             _LOST_ZERO if re.fullmatch(r"\d{4}\.1", t) else r for t, r in zip(labels, readings, strict=True)
         ]
     return readings
+
+
+def has_open_order(label: str) -> bool:
+    """Whether a date such as 01/03/2024 would be another month with its day and month swapped."""
+    found = re.match(r"(\d\d?)[-/](\d\d?)[-/]\d", label)
+    return bool(found) and int(found[1]) != int(found[2]) and max(int(found[1]), int(found[2])) <= 12
 
 
 def read_year(label: str) -> Reading:
@@ -129,12 +134,12 @@ def _long_period(text: str) -> tuple[Reading, Reading] | None:
 
 
 def _words(text: str) -> list[str]:
-    return [word for word in re.findall(r"\d+|[a-z]+|[^-\w\s/.,'’()]", text) if word not in _FILLERS]
+    return [word for word in re.findall(r"\d+|[^\W\d_]+|[^-\w\s/.,'’()]", text) if word not in _FILLERS]
 
 
 def _read(text: str, order: str | None) -> Reading | list[str]:
     """A list holds the three numbers of a date whose order is still open."""
-    if _EVE_IN_UTC.search(text):
+    if _is_eve_of_month(text):
         return _SHIFTED
     words = _words(_TIME.sub("", re.sub(r"^(\d{6,8})\.0$", r"\1", text))) if len(text) < 60 else []
     numbers = [word for word in words if word.isdecimal()]
@@ -160,6 +165,12 @@ def _read(text: str, order: str | None) -> Reading | list[str]:
         case [1 | 2, 2] if "." not in text and "," not in text:
             return _NO_ORDER
     return NOT_A_MONTH
+
+
+def _is_eve_of_month(text: str) -> bool:
+    """Midnight on the first of a month is, in a zone further west, the last evening of the month before."""
+    found = _ZONED_HOUR.fullmatch(text)
+    return bool(found) and _month(found[1], int(found[2]), int(found[3]) + 1) == NOT_A_MONTH
 
 
 def _with_name(numbers: list[str], month: int, name_first: bool, order: str | None) -> Reading:
@@ -189,13 +200,13 @@ def _month(year: str, month: int, day: int = 1) -> Reading:
     return (number - 1970) * 12 + month - 1
 
 
-def _from_serial(serial: int, alone: bool) -> Reading:
-    """A spreadsheet's count of days. 32024 may instead be 03/2024 with its zero lost."""
-    day = date(1899, 12, 30) + timedelta(serial)
-    at_edge = 1 in (day.day, (day + timedelta(1)).day)
-    if 1950 <= serial % 10_000 <= 2060 and alone and not at_edge:
-        return NOT_A_MONTH
-    return _month(str(day.year), day.month)
+def _from_serials(serials: list[int]) -> list[Reading]:
+    """A spreadsheet's counts of days, unless they may all be like 32024: 03/2024 with its zero lost."""
+    days = [date(1899, 12, 30) + timedelta(serial) for serial in serials]
+    at_edges = all(1 in (day.day, (day + timedelta(1)).day) for day in days)
+    if not at_edges and all(1950 <= serial % 10_000 <= 2060 for serial in serials):
+        return [NOT_A_MONTH] * len(serials)
+    return [_month(str(day.year), day.month) for day in days]
 
 
 def _in_one_order(dates: list[list[str]], stated: str | None, dotted: bool) -> list[Reading]:
@@ -204,12 +215,12 @@ def _in_one_order(dates: list[list[str]], stated: str | None, dotted: bool) -> l
     possible = {"dmy": True, "mdy": not dotted, "ymd": year_may_lead}  # no country writes 03.31.2024
     orders = [stated] if stated else [order for order in _ORDERS if possible[order]]
     readings = {order: [_in_order(parts, order) for parts in dates] for order in orders}
-    distinct = len({tuple(map(int, parts)) for parts in dates})
 
     def merit(order: str) -> tuple[int, bool]:
-        """Dates that are valid, and then whether each is a month of its own, as in a monthly file."""
+        """Dates that are valid, and then whether they are several months, each given by its first day."""
         months = [reading for reading in readings[order] if isinstance(reading, int)]
-        return len(months), len(set(months)) == distinct
+        firsts = all(int(parts[order.index("d")]) == 1 for parts in dates)
+        return len(months), firsts and len({month % 12 for month in months}) > 1
 
     best, *rivals = [order for order in orders if merit(order) == max(map(merit, orders))]
     return [

@@ -128,13 +128,11 @@ def _read_grid(path: Path, wanted: Wanted, options: Input) -> Grid:
 
 
 def _table(grid: Grid, wanted: Wanted, options: Input) -> Table:
-    if not wanted.required:
-        probe = Table(grid, options)
-        nameless = [name for at, name in enumerate(grid.columns) if name == unnamed(at)]
-        for name in [name for name in nameless if not any(probe.labels(name).texts)]:
-            del grid.columns[name]
     if not grid.columns:
         raise InputError(f"{grid.place}: has no columns. Export it again, with a header row.")
     table = Table(grid, options, wanted.numeric)
     skip_clutter(table)
+    for at, name in enumerate(table.names):
+        if name == unnamed(at) and len(grid.columns) > 1 and not any(table.labels(name).texts):
+            del grid.columns[name]
     return table

@@ -8,13 +8,14 @@ import pyarrow as pa
 
 from ...config.errors import InputError
 from ...config.input import Input
+from ...config.months import month_text
 from ...engine.arrays import Floats, Ints, Mask
 from .grid import SHEET_CELL, Grid, skipped
 from .header import matches, no_column
 from .kernels import pc
 from .labels import Labels, combinations
 from .measures import Measures
-from .periods import Reading, read_month_of_year, read_months, read_spans, read_year
+from .periods import Reading, has_open_order, read_month_of_year, read_months, read_spans, read_year
 from .problems import EXAMPLES, Problems
 from .text import cell_text, clean, is_garbled, listed, quoted, unguard
 
@@ -94,18 +95,26 @@ class Table:
 
     def months(self, column: str | Sequence[str], blank: int | None = None) -> Ints:
         if not isinstance(column, str):
-            year, month = column
-            years = self._interpret(year, [read_year(text) for text in self.labels(year).texts], blank)
-            readings = [read_month_of_year(text) for text in self.labels(month).texts]
-            if blank is None:
-                return years + self._interpret(month, readings, None)
-            empty = [self.labels(part).where(lambda text: not text) for part in column]
-            self.refuse("Periods", year, empty[0] & ~empty[1], _BLANK)
-            self.refuse("Periods", month, empty[1] & ~empty[0], _BLANK)
-            return years + self._interpret(month, readings, 0)
-        return self._interpret(
-            column, read_months(self.labels(column).texts, self._options.date_order), blank
-        )
+            return self._years_and_months(column[0], column[1], blank)
+        texts = self.labels(column).texts
+        readings = read_months(texts, self._options.date_order)
+        for text, month in zip(texts, readings, strict=True):
+            if isinstance(month, int) and not self._options.date_order and has_open_order(text):
+                self.notes.append(
+                    f"{self.place}, column {quoted(column)}: {quoted(text)} was read as {month_text(month)}, "
+                    "as the other dates suggest. If that is wrong, set date_order under [input]."
+                )
+                break
+        return self._interpret(column, readings, blank)
+
+    def _years_and_months(self, year: str, month: str, blank: int | None) -> Ints:
+        if blank is not None:
+            no_year, no_month = (self.labels(part).where(lambda text: not text) for part in (year, month))
+            self.refuse("Periods", year, no_year & ~no_month, _BLANK)
+            self.refuse("Periods", month, no_month & ~no_year, _BLANK)
+        januaries = self._interpret(year, [read_year(text) for text in self.labels(year).texts], blank)
+        readings = [read_month_of_year(text) for text in self.labels(month).texts]
+        return januaries + self._interpret(month, readings, None if blank is None else 0)
 
     def periods(self, column: str) -> tuple[Ints, Ints]:
         spans = read_spans(self.labels(column).texts, self._options.date_order)
@@ -128,6 +137,13 @@ class Table:
         if len(rows) > 100:
             return Labels.of(cells.take(rows), self._tidy).array().tolist()
         return [self._tidy(_scalar_text(cells[row])) for row in rows.tolist()]
+
+    def blank(self, column: str, rows: Ints) -> Mask:
+        """Which of `rows`, given in order, are blank."""
+        if not len(rows):
+            return np.zeros(0, bool)
+        cells = self._grid.columns[self.name_of(column)].slice(rows[0], rows[-1] - rows[0] + 1)
+        return Labels.of(cells.take(rows - rows[0]), self._tidy).where(lambda text: not text)
 
     def skip(self, rows: Mask, why: str, example: str = "") -> None:
         """Leave rows out, and say so in the notes."""

@@ -22,7 +22,7 @@ def read_parquet(path: Path, wanted: Wanted) -> Grid:
         read = wanted.locate(str(path), names)
         check_shape(str(path), rows=metadata.num_rows)
         expanded = sum(metadata.row_group(at).total_byte_size for at in range(metadata.num_row_groups))
-        check_size(str(path), expanded, expanded)
+        check_size(str(path), path.stat().st_size, max(expanded, 8 * metadata.num_rows))
         chosen = [names[at] for at in read]
         # Text is read as codes, so that one long value repeated in every row takes no room.
         with pyarrow.parquet.ParquetFile(

@@ -68,10 +68,10 @@ def _merit(head: list[list[str]], wanted: Wanted) -> tuple[int, bool]:
     """Names found (with none to find, whether it looks like a table), and whether any row follows."""
     if not head:
         return 0, False
-    header = find_header(head, wanted)
+    header, names = find_header(head, wanted)
     body = [row for row in head[header + 1 :] if any(row)]
     if wanted.required or wanted.optional:
-        return wanted.found_in(head[header]), bool(body)
+        return wanted.found_in(names), bool(body)
     return 2 * sum(sum(map(bool, row)) > 1 and any(map(is_figure, row)) for row in body) > len(body), bool(
         body
     )
@@ -92,13 +92,9 @@ def _grid(
             # A label merged down several rows names them all, but a figure is counted once.
             above = shown.get((top, left), (cell_text(cells[top][left]), None))[0]
             shown[row, left] = (above, math.nan)
-            if top < HEAD_ROWS and wanted.found_in([above]):
-                cells[row][left] = above
     head = _texts(cells)
-    header = find_header(head, wanted)
-    while header + 1 < len(head) and head[header + 1] == head[header]:
-        header += 1
-    read = wanted.locate(place, head[header])
+    header, names = find_header(head, wanted)
+    read = wanted.locate(place, names)
     grid = Grid(place, {}, np.arange(header + 2, len(cells) + 1, dtype=np.int32))
     grid.describe_head(head, header, read)
     grid.unread = []  # the text of a true number says nothing of how people type them
