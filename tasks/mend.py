@@ -111,12 +111,15 @@ def mend_shards(
 
     def fit(shard: slice) -> Arrays:
         part = block(shard)
-        return stages.fit(spec, part, stages.edit(spec, part, {})[0], peers, {})[0]
+        fitted[shard.start], sums, _ = stages.fit(spec, part, stages.edit(spec, part, {})[0], peers, {})
+        return sums
 
     def impute(shard: slice) -> tuple[slice, Block, Cells]:
         part = block(shard)
-        return shard, part, stages.impute(spec, part, stages.edit(spec, part, {})[0], pool, {})[0]
+        notes = stages.edit(spec, part, {})[0] | fitted.pop(shard.start)
+        return shard, part, stages.impute(spec, part, notes, pool, {})[0]
 
+    fitted: dict[int, Arrays] = {}
     peers, _ = stages.combine_edits(spec, add(_each(edit, shards, "Editing", progress)), {})
     pool, _ = stages.combine_fits(spec, add(_each(fit, shards, "Fitting", progress)), peers, {})
     yield from _each(impute, shards, "Imputing", progress)

@@ -70,7 +70,7 @@ def _half_widths(forecast: Forecast, z: Floats, covariance: Floats, known: Mask)
     # Each value takes its links' quantiles in proportion to their shares of its variance.
     spread = np.sqrt(np.maximum(np.diagonal(covariance, axis1=-2, axis2=-1), 1e-18))
     shares = (jacobian * spread[:, None, :]) ** 2
-    reach = (shares * quantile[:, None, :]).sum(axis=-1) / shares.sum(axis=-1)
+    reach = (shares * quantile).sum(axis=-1) / shares.sum(axis=-1)
 
     # Secants follow the logit's bend, but only tangents keep a restriction across a missing value.
     bridged = some(known[:, 1:] & ~known[:, list(scale.parent[1:])])[:, None, None]

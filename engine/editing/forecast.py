@@ -12,6 +12,7 @@ from .scale import Scale, positive_log
 
 UNKNOWN = 1e4
 """The variance of a coordinate about which nothing is known."""
+_JUMPS = 0.05  # the share of months with a jump of the size that `Forecast.tolerance` gives
 _MOST_ITERATIONS = 40
 _LONGEST_STEP = 1.5  # of a logit in one iteration; Newton's steps overshoot where the logit is flat
 
@@ -27,21 +28,25 @@ class Forecast:
     covariance: Floats
     """(return, variable, variable)."""
     tails: Floats | None
-    """Student's degrees of freedom of each error; None for normal errors."""
+    """(variable,); Student's degrees of freedom of the errors. None for normal errors."""
     tolerance: Floats
-    """A variance that the test adds, for differences too small to matter."""
+    """The variance of the jumps that even a steady series makes now and then without being wrong."""
     basis: Ints
     """The `Basis` of an estimate that rests on each coordinate."""
     seen: Ints
     """(return,); how many of the series' returns the model has taken in."""
-    new_level: Mask
-    """(return,); the forecast was moved, because this return agrees with the doubted one before it."""
+    jump: Floats
+    """How far, in logs, the forecast was moved because this return agrees with the doubted one before."""
     keeps_ratios: bool = False
     """Estimate as offices do, by the forecast ratio to the nearest reported variable."""
 
     def __getitem__(self, rows: Ints | Mask) -> "Forecast":
-        parts = {f.name: getattr(self, f.name) for f in fields(self)}
+        parts = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "tails"}
         return replace(self, **{n: a[rows] for n, a in parts.items() if isinstance(a, np.ndarray | Scale)})
+
+    @property
+    def new_level(self) -> Mask:
+        return some(self.jump != 0)
 
     @property
     def variance(self) -> Floats:
@@ -49,8 +54,10 @@ class Forecast:
 
     @property
     def quantile(self) -> Floats:
-        """The 97.5% point of each standardized error."""
-        return np.full_like(self.mean, ndtri(0.975)) if self.tails is None else stdtrit(self.tails, 0.975)
+        """(variable,); the 97.5% point of each standardized error."""
+        return (
+            np.full(self.mean.shape[-1], ndtri(0.975)) if self.tails is None else stdtrit(self.tails, 0.975)
+        )
 
     @property
     def tolerant_covariance(self) -> Floats:
@@ -63,7 +70,7 @@ class Forecast:
 
     def test(self, values: Floats) -> Floats:
         """The compatibility test's p-value (equation 3.8); NaN where there is nothing to test."""
-        return self.p_value(restricted(self.scale, self.mean, self.tolerant_covariance, values))
+        return self.p_value(restricted(self.scale, self.mean, self.covariance, values))
 
     def p_value(self, done: Conditioned) -> Floats:
         """χ² for normal errors. For heavy tails, Fisher's combination of each variable's t test."""
@@ -72,7 +79,9 @@ class Forecast:
         if self.tails is None:
             p = chdtrc(np.maximum(count, 1), (size**2).sum(axis=-1))
         else:
-            logs = np.log(np.maximum(2 * stdtr(self.tails, -size), 1e-300))
+            beside_jumps = size / np.sqrt(1 + self.tolerance / done.spread**2)
+            tail = (1 - _JUMPS) * stdtr(self.tails, -size) + _JUMPS * stdtr(self.tails, -beside_jumps)
+            logs = np.log(np.maximum(2 * tail, 1e-300))
             p = chdtrc(2 * np.maximum(count, 1), np.maximum(-2 * logs.sum(axis=-1), 0))
         # Exactly 0 is kept for returns that break a hard edit.
         return np.where(count > 0, np.maximum(p, 1e-300), np.nan)

@@ -33,7 +33,7 @@ def tally_links(block: Block, sent: Floats, groups: int, memory: Memory) -> Arra
         # Whole and fractional parts are summed apart, so that the sums are exact.
         parts = [part for x in (now, before) for part in (np.floor(x), on_grid(x % 1, 30))]
         growth = positive_log(now) - positive_log(before)
-        sums[f"link{lag}"] = np.stack(_GROWTH.tally(growth, block.group, groups, *parts), axis=-2)
+        sums[f"link{lag}"] = _GROWTH.tally(_GROWTH.place(growth), block.group, groups, *parts)
     return sums
 
 
@@ -70,7 +70,7 @@ class OfficeModel:
     def forecast(self, at: int, sent: Floats) -> list[Forecast]:
         scale, group, started = self._scale, self._block.group, self._started
         start, start_variance, start_basis = starting_point(
-            self._pool, at, group, scale, self._bounds.low, self._bounds.high
+            self._pool, at, group, scale, self._bounds, started
         )
         logs = scale.log_values(np.where(started, self._last, start))
         basis: Ints = np.full(logs.shape, self._basis)
@@ -92,11 +92,11 @@ class OfficeModel:
             scale=scale,
             mean=self._mean,
             covariance=variance[..., None] * np.eye(mean.shape[-1]),
-            tails=np.full_like(mean, _TAILS),
+            tails=np.full(mean.shape[-1], _TAILS),
             tolerance=self._bounds.rounding_variance(scale.backward(self._mean)),
             basis=np.where(started, basis, start_basis),
             seen=self._seen.copy(),
-            new_level=some(jump != 0),
+            jump=jump,
             keeps_ratios=True,
         )
         return [forecast]

@@ -106,12 +106,12 @@ class PaperModel:
         jump = self._doubts.confirmed(scale.forward(sent) - self._expected)
         self._last += jump
         self._expected += jump
-        own = self._by_var(rows, covariance, fallback.seen[rows], some(jump[rows] != 0))
+        own = self._by_var(rows, covariance, fallback.seen[rows], jump[rows])
         named = np.isin(fallback.basis, (Basis.RATIO_OF_MEANS, Basis.CARRY_FORWARD))
         fallback = replace(fallback, basis=np.where(named, cause[:, None], fallback.basis))
         return [own, fallback[cause != 0]]
 
-    def _by_var(self, rows: Ints, covariance: Floats, seen: Ints, new_level: Mask) -> Forecast:
+    def _by_var(self, rows: Ints, covariance: Floats, seen: Ints, jump: Floats) -> Forecast:
         scale, mean = self._scale[rows], self._expected[rows]
         identity = np.eye(mean.shape[-1])
         variance = np.maximum(np.diagonal(covariance, axis1=1, axis2=2), 0)
@@ -123,7 +123,9 @@ class PaperModel:
         steps = np.sqrt(1 + np.minimum(self._silent[rows], _LONGEST_GAP))
         covariance = (covariance + floor[..., None] * identity) * steps[:, :, None] * steps[:, None, :]
         basis = np.where(singular[:, None], Basis.SINGULAR_VAR, np.full(mean.shape, Basis.VAR))
-        return Forecast(rows, scale, mean, covariance, None, np.zeros_like(mean), basis, seen, new_level)
+        return Forecast(
+            rows, scale, mean, covariance, None, np.zeros_like(mean), basis, seen, jump * scale.slope(mean)
+        )
 
     def learn(self, at: int, outcome: Outcome) -> None:
         self._fallback.learn(at, outcome)

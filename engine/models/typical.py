@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Arrays, Floats, Ints
+from ..arrays import Arrays, Floats, Ints, Mask
+from ..editing.bounds import Bounds, some
 from ..editing.forecast import UNKNOWN
 from ..editing.scale import Scale
 from ..monthly.reasons import Basis
@@ -18,8 +19,8 @@ _CEILING = np.log(1e4)  # over a large unit of the group
 
 
 def tally_ratios(log_ratios: Floats, group: Ints, groups: int) -> Arrays:
-    count, first, second = _BINS.tally(log_ratios, group, groups, on_grid(log_ratios), on_grid(log_ratios**2))
-    return {"typical": np.stack([count, first, second], axis=-2)}
+    weights = on_grid(log_ratios), on_grid(log_ratios**2)
+    return {"typical": _BINS.tally(_BINS.place(log_ratios), group, groups, *weights)}
 
 
 def typical_ratios(sums: Arrays, memory: Memory, path: Floats) -> Arrays:
@@ -45,16 +46,23 @@ def typical_ratios(sums: Arrays, memory: Memory, path: Floats) -> Arrays:
 
 
 def starting_point(
-    pool: Arrays, at: int, group: Ints, scale: Scale, low: Floats, high: Floats
+    pool: Arrays, at: int, group: Ints, scale: Scale, bounds: Bounds, started: Mask
 ) -> tuple[Floats, Floats, Ints]:
-    """The mean and variance on `scale`, and the basis, of coordinates that a series has never reported."""
+    """The mean and variance on `scale`, and the basis, of the coordinates that have not `started`."""
+    start = np.zeros(started.shape), np.zeros(started.shape), np.zeros(started.shape, np.int8)
+    rows = np.flatnonzero(some(~started))
+    group, scale, low, high = group[rows], scale[rows], bounds.low[rows], bounds.high[rows]
     usual = pool["usual_ratio"][at, group]
     usual[:, 0] = np.nan
     bounded = (high < np.inf) & np.isnan(usual)
-    top = np.where(bounded, high, 1)
-    middle = np.log((np.where(bounded, low, 1) + top) / 2)
-    basis = np.select([~np.isnan(usual), bounded], [Basis.GROUP_RATIO, Basis.BOUNDS_MIDDLE], Basis.NO_BASIS)
-    mean = scale.squeeze(np.where(np.isnan(usual), middle, usual))
-    across = ((top - low) / (top + low)) ** 2 / 3  # of the log of a ratio that is anywhere between its bounds
+    low, high = np.where(bounded, low, 1), np.where(bounded, high, 1)
+    mean = scale.squeeze(np.where(np.isnan(usual), np.log((low + high) / 2), usual))
+    across = (
+        (high - low) / (high + low)
+    ) ** 2 / 3  # of the log of a ratio that is anywhere between its bounds
     variance = np.where(bounded, across, pool["usual_variance"][at, group]) / scale.slope(mean) ** 2
-    return mean, np.where(basis == Basis.NO_BASIS, UNKNOWN, np.minimum(variance, UNKNOWN / 1e3)), basis
+    basis = np.select([~np.isnan(usual), bounded], [Basis.GROUP_RATIO, Basis.BOUNDS_MIDDLE], Basis.NO_BASIS)
+    variance = np.where(basis == Basis.NO_BASIS, UNKNOWN, np.minimum(variance, UNKNOWN / 1e3))
+    for whole, part in zip(start, (mean, variance, basis), strict=True):
+        whole[rows] = part
+    return start

@@ -60,16 +60,18 @@ def combine_edits(spec: Spec, sums: Arrays, state: Arrays) -> tuple[Arrays, Arra
     return peers | office.group_links(sums), memory.saved()
 
 
-def fit(spec: Spec, block: Block, edited: Arrays, peers: Arrays, state: Arrays) -> tuple[Arrays, Arrays]:
-    """The shard's share of the groups' regressions, and its state.
+def fit(
+    spec: Spec, block: Block, edited: Arrays, peers: Arrays, state: Arrays
+) -> tuple[Arrays, Arrays, Arrays]:
+    """The shard's further notes, its share of the groups' regressions, and its state.
 
     A unit's own model depends on what was published for it the month before, so `impute` refits that.
     """
     if spec.model.method != "pooled":
-        return {}, {}
+        return {}, {}, {}
     memory, sent = Memory(state, len(block.group)), _sent(_by_month(block.given), edited)
-    sums = pooling.tally_regressions(block, spec.bounds(block.group), sent, edited, peers, memory)
-    return sums, memory.saved()
+    notes, sums = pooling.tally_regressions(block, spec.bounds(block.group), sent, edited, peers, memory)
+    return notes, sums, memory.saved()
 
 
 def combine_fits(spec: Spec, sums: Arrays, peers: Arrays, state: Arrays) -> tuple[Arrays, Arrays]:
@@ -81,7 +83,8 @@ def combine_fits(spec: Spec, sums: Arrays, peers: Arrays, state: Arrays) -> tupl
 
 
 def impute(spec: Spec, block: Block, edited: Arrays, pool: Arrays, state: Arrays) -> tuple[Cells, Arrays]:
-    """Test, correct and complete the shard's returns month by month. Gives its cells and its state."""
+    """Test, correct and complete the shard's returns month by month. `edited` holds the notes of both
+    `edit` and `fit`. Gives the cells and the state."""
     bounds, memory = spec.bounds(block.group), Memory(state, len(block.group))
     model, life = _model(spec, block, bounds, edited, pool, memory), Life(block, spec.close_after, memory)
     reported, given = _by_month(block.reported), _by_month(block.given)

@@ -51,11 +51,11 @@ def interpolate(results: Results, bounds: Bounds) -> None:
         scale=scale[row],
         mean=np.nan_to_num(mean),
         covariance=np.where(np.isnan(mean), UNKNOWN, variance)[..., None] * np.eye(z.shape[-1]),
-        tails=np.full_like(mean, _TAILS),
+        tails=np.full(z.shape[-1], _TAILS),
         tolerance=np.zeros_like(mean),
         basis=results.basis[at],
         seen=np.zeros_like(row),
-        new_level=np.zeros(len(row), bool),
+        jump=np.zeros_like(mean),
     )
     again = estimate(forecast, bounds[row], known[at], np.fmax.reduce(known, axis=0, initial=0)[row])
     revised = estimated[at] & ~some(np.isnan(again.value) & ~np.isnan(results.value[at]))[:, None]

@@ -1,10 +1,12 @@
 """Histograms that add up over shards, from which the reductions read robust statistics.
 
-A tally is (month, row, variable, bin). A shard's has a row for each group; `with_survey` puts the
+A tally is (month, row, variable, sum, bin). A shard's has a row for each group; `with_survey` puts the
 whole survey's row before them.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from math import prod
 
 import numpy as np
 
@@ -20,22 +22,28 @@ class Bins:
     bend: float
     count: int
 
-    def position(self, x: Floats) -> Floats:
-        start, end = np.arcsinh(self.low / self.bend), np.arcsinh(self.high / self.bend)
-        return (np.arcsinh(x / self.bend) - start) / (end - start) * self.count
+    @cached_property
+    def _ends(self) -> tuple[float, float]:
+        return np.arcsinh(self.low / self.bend), np.arcsinh(self.high / self.bend)
 
-    def index(self, x: Floats) -> Ints:
-        return np.clip(np.nan_to_num(self.position(x)), 0, self.count - 1).astype(np.intp)
+    @property
+    def edges(self) -> Floats:
+        return self.bend * np.sinh(np.linspace(*self._ends, self.count + 1))
 
-    def tally(self, x: Floats, group: Ints, groups: int, *weights: Floats) -> list[Floats]:
-        """The count in each bin, then the sum of each weight. `x` is (month, series, variable), NaN if none."""
-        months, _, width = x.shape
+    def place(self, x: Floats) -> Ints:
+        """The bin of each number, and −1 for NaN. The outer bins are open."""
+        start, end = self._ends
+        position = (np.arcsinh(x / self.bend) - start) * (self.count / (end - start))
+        return np.fmax(np.clip(position, 0, self.count - 1), -1).astype(np.int8)
+
+    def tally(self, place: Ints, group: Ints, groups: int, *weights: Floats) -> Floats:
+        """The count in each bin and then the sum of each weight, from arrays (month, series, variable)."""
+        months, _, width = place.shape
         row = np.arange(months)[:, None] * groups + group
-        known = ~np.isnan(x)
-        cell = ((row[..., None] * width + np.arange(width)) * self.count + self.index(x))[known]
-        shape = (months, groups, width, self.count)
-        sums = [np.bincount(cell, w, int(np.prod(shape))) for w in (None, *(w[known] for w in weights))]
-        return [part.reshape(shape).astype(float) for part in sums]
+        cell = ((row[..., None] * width + np.arange(width)) * (self.count + 1) + place + 1).ravel()
+        shape = (months, groups, width, self.count + 1)
+        sums = [np.bincount(cell, w, prod(shape)) for w in (None, *(w.ravel() for w in weights))]
+        return np.stack([part.reshape(shape)[..., 1:] for part in sums], axis=-2, dtype=float)
 
     def quantile(self, counts: Floats, share: float) -> Floats:
         """Interpolated within its bin; meaningless where nothing was counted."""
@@ -44,13 +52,14 @@ class Bins:
         index = np.minimum((below < target).sum(axis=-1, keepdims=True), self.count - 1)
         inside = np.take_along_axis(counts, index, axis=-1)
         over = (np.take_along_axis(below, index, axis=-1) - target) / np.maximum(inside, 1e-12)
-        start, end = np.arcsinh(self.low / self.bend), np.arcsinh(self.high / self.bend)
+        start, end = self._ends
         return self.bend * np.sinh(start + (index + 1 - over)[..., 0] / self.count * (end - start))
 
     def sum_between(self, sums: Floats, low: Floats, high: Floats) -> Floats:
         """The sum over the bins from the one that holds `low` to the one that holds `high`."""
         bins = np.arange(self.count)
-        return (sums * ((bins >= self.index(low)[..., None]) & (bins <= self.index(high)[..., None]))).sum(-1)
+        inside = (bins >= self.place(low)[..., None]) & (bins <= self.place(high)[..., None])
+        return (sums * inside).sum(axis=-1)
 
 
 def with_survey(tally: Floats) -> Floats:

@@ -50,7 +50,8 @@ def fit(folder: Path, shard: int) -> None:
     inputs, state = work.load("inputs", shard), work.state("fit", shard)
     for months in work.plan.spans:
         edited, peers = work.load("edited", months.start, shard), work.load("peers", months.start)
-        sums, state = stages.fit(work.spec, work.block(inputs, months), edited, peers, state)
+        fitted, sums, state = stages.fit(work.spec, work.block(inputs, months), edited, peers, state)
+        work.save(fitted, "fitted", months.start, shard)
         work.save(sums, "fit-sums", months.start, shard)
         work.keep_state(state, months, "fit", shard)
 
@@ -77,6 +78,7 @@ def impute(folder: Path, shard: int) -> None:
         for months in work.plan.spans:
             block = work.block(inputs, months)
             edited, pool = work.load("edited", months.start, shard), work.load("pool", months.start)
+            edited |= work.load("fitted", months.start, shard)
             cells, state = stages.impute(work.spec, block, edited, pool, state)
             work.keep_state(state, months, "impute", shard)
             for year, its_cells in _years(block, cells, work.plan.first):

@@ -5,27 +5,26 @@ import numpy as np
 from ...arrays import Floats, Mask
 from ...monthly.state import Memory
 
-_SLOTS = 13
-SEASON_DISCOUNT = 0.8
-SEASON_PRIOR = 0.5
-
 OWN_TERMS = {
-    "lag 1": 0.45,
+    "lag 1": 0.52,
     "lag 2": 0.15,
-    "lag 3": 0.1,
+    "lag 3": 0.10,
     "lag 12": 0.05,
-    "lag 13": 0.0,
-    "median of 3": 0.0,
-    "season": 0.8,
-    "season lag 1": -0.36,
-    "season lag 2": -0.12,
+    "lag 13": -0.04,
+    "season": 0.70,
+    "season lag 1": -0.32,
+    "season lag 2": -0.10,
     "season lag 3": -0.08,
 }
 """Each term's name, and the coefficient that it has before any data speaks."""
 
+_SLOTS = 13
+_SEASON_DISCOUNT = 0.87  # a year
+_SEASON_PRIOR = 0.7  # years of no seasonal effect
+
 
 class Track:
-    """Arrays are (row, variable). Terms are deviations from the mean of the last twelve months."""
+    """Arrays are (row, variable). The lags are deviations from the mean of the last twelve months."""
 
     def __init__(self, memory: Memory, width: int) -> None:
         self._past = memory.take("track.past", width, slots=_SLOTS)
@@ -37,33 +36,29 @@ class Track:
     def lag(self, month: int, lag: int) -> Floats:
         return self._past[(month - lag) % _SLOTS]
 
-    def season(self, month: int) -> Floats:
-        return self._season[month % 12] / (self._season_weight[month % 12] + SEASON_PRIOR)
-
     def knows_season(self, month: int) -> Mask:
         return self._season_weight[month % 12] > 0
 
-    def terms(self, month: int) -> tuple[Floats, list[Floats]]:
+    def terms(self, month: int) -> tuple[Floats, dict[str, Floats]]:
         """The mean that anchors them, and the `OWN_TERMS`."""
-        oldest = self.lag(month, 13) * (self.age >= 13)
-        anchor = (self._total() - oldest) / np.clip(self.age, 1, 12)
+        anchor = (self._total() - self.lag(month, 13)) / np.clip(self.age, 1, 12)
         lags = [(self.lag(month, lag) - anchor) * (self.age >= lag) for lag in (1, 2, 3, 12, 13)]
-        seasons = [self.season(month - lag) for lag in range(4)]
-        a, b, c = (lags[i] - 0.8 * seasons[i + 1] for i in range(3))
-        median = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
-        return anchor, [*lags, median, *seasons]
+        slots = [(month - lag) % 12 for lag in range(4)]
+        seasons = [self._season[slot] / (self._season_weight[slot] + _SEASON_PRIOR) for slot in slots]
+        return anchor, dict(zip(OWN_TERMS, lags + seasons, strict=True))
 
-    def shift(self, month: int, jump: Floats, spare_last: Floats | None = None) -> None:
+    def shift(self, month: int, jump: Floats) -> None:
         """Move the whole past to a new level."""
-        if jump.any():
-            for lag in range(1, _SLOTS + 1):
-                self.lag(month, lag)[:] += jump * (self.age >= lag)
+        rows, variables = np.nonzero(jump)
+        lags = (month - np.arange(_SLOTS)[:, None] - 1) % _SLOTS + 1
+        self._past[:, rows, variables] += jump[rows, variables] * (self.age[rows, variables] >= lags)
 
     def append(self, month: int, z: Floats, observed: Mask, reach: Floats) -> None:
         """`z` is NaN before a series starts. A seasonal effect moves by no more than `reach` at a time."""
         started = ~np.isnan(z)
         self._past[month % _SLOTS], self._observed[month % _SLOTS] = np.where(started, z, 0), observed
         self.age += started
+        # A month's seasonal effect is measured half a year later, from the centred moving average.
         total = self._total()
         centred = (total - (self.lag(month, 0) + self.lag(month, 12)) / 2) / 12
         self._learn_season(month - 6, centred, self.age >= 13, reach)
@@ -72,12 +67,17 @@ class Track:
                 self._learn_season(month - lag, total / 12, first_year, reach)
 
     def _total(self) -> Floats:
-        return self._past.sum(axis=0)
+        return sum(self._past[1:], self._past[0])  # NumPy's own sum adds in an order that varies with shape
 
     def _learn_season(self, month: int, level: Floats, ready: Mask, reach: Floats) -> None:
-        slot, ready = month % 12, ready & self._observed[month % _SLOTS]
-        total, weight = self._season[slot], self._season_weight[slot]
+        ready = ready & self._observed[month % _SLOTS]
+        total, weight = self._season[month % 12], self._season_weight[month % 12]
         usual, effect = total / np.maximum(weight, 1), self._past[month % _SLOTS] - level
         effect = np.where(weight > 0, usual + np.clip(effect - usual, -reach, reach), effect)
-        np.copyto(total, SEASON_DISCOUNT * total + effect, where=ready)
-        np.copyto(weight, SEASON_DISCOUNT * weight + 1, where=ready)
+        np.copyto(total, _SEASON_DISCOUNT * total + effect, where=ready)
+        np.copyto(weight, _SEASON_DISCOUNT * weight + 1, where=ready)
+
+
+def by_prior(terms: dict[str, Floats], priors: dict[str, float]) -> Floats:
+    """The terms weighted by their starting coefficients."""
+    return sum((priors[name] * term for name, term in terms.items() if priors[name]), np.zeros(()))

@@ -1,0 +1,91 @@
+"""Learning which units move together, without a matrix of units by units.
+
+A series' error is regressed by ridge on the scores of all other units. In its dual form that needs
+only how alike the months were across the units: a small matrix, which adds up over shards.
+"""
+
+import numpy as np
+
+from ...arrays import Arrays, Floats, Ints
+from ...monthly.state import Memory
+from ...monthly.tally import with_survey
+
+MONTHS = 48
+SCORE_BITS = 5
+"""Scores are kept as whole multiples of 2^−bits, in one byte, so that their products add up exactly."""
+_DISCOUNT = 0.98
+_RIDGE = 2.0  # times the kernel's mean diagonal
+_FEW = 5.0  # units of pure noise that are counted into each kernel, so that a small group says little
+
+
+def score_history(scores: Ints, memory: Memory) -> Ints:
+    """(variable, series, month): the `MONTHS` before the block and then the block's own `scores`."""
+    kept = memory.take("analogues.scores", scores.shape[-1], MONTHS, dtype=np.int8)
+    history = np.concatenate([kept.swapaxes(0, 1), scores.T], axis=-1)
+    kept[:] = history[..., -MONTHS:].swapaxes(0, 1)
+    return history
+
+
+def tally_likeness(history: Ints, members: dict[int, Ints], groups: int) -> Floats:
+    """(month, group, variable, MONTHS + 1): each month's scores times those of the months up to it."""
+    months = history.shape[-1] - MONTHS
+    likeness = np.zeros((months, groups, len(history), MONTHS + 1))
+    for group, rows in members.items():
+        scores = history[:, rows] / 2.0**SCORE_BITS
+        for at in range(months):
+            window = scores[..., at : at + MONTHS + 1]
+            likeness[at, group] = (window[..., -1:].mT @ window)[:, 0]
+    return likeness
+
+
+def likeness_history(sums: Arrays, memory: Memory) -> Floats:
+    """The tally for the survey and each group, with the `MONTHS` before the block in front."""
+    now = with_survey(sums["likeness"])
+    kept = memory.take("analogues.likeness", *now.shape[2:], slots=MONTHS)
+    history = np.concatenate([kept, now])
+    kept[:] = history[-MONTHS:]
+    return history
+
+
+class Analogues:
+    def __init__(self, scores: Ints, likeness: Floats, members: dict[int, Ints], memory: Memory) -> None:
+        self._scores, self._likeness, self._members = score_history(scores, memory), likeness, members
+        self.errors = memory.take("analogues.errors", scores.shape[-1], MONTHS, dtype=np.float32)
+        """(series, variable, month): the group model's standardized errors, oldest first."""
+
+    def predict(self, at: int) -> Floats:
+        """(series, variable): the standardized error that the other units' scores point to."""
+        predicted = np.zeros(self.errors.shape[:2])
+        survey, survey_share = self._kernel(at, 0)
+        for group, rows in self._members.items():
+            kernel, share = self._kernel(at, group + 1)
+            kernel, share = (kernel + survey) / 2, (share + survey_share) / 2
+            ridge = _RIDGE * _DISCOUNT ** np.arange(-MONTHS, 0) * np.eye(MONTHS)
+            inverse = np.linalg.inv(kernel[:, :-1, :-1] + ridge)
+            scores = self._scores[:, rows, at : at + MONTHS + 1] * (np.sqrt(share) / 2.0**SCORE_BITS)
+            past, now, errors = (
+                scores[..., :-1],
+                scores[..., -1],
+                self.errors[rows].swapaxes(0, 1).astype(float),
+            )
+            # The series itself is taken out of the kernel by the Sherman-Morrison formula.
+            # One product for each series: BLAS would round differently for different numbers of rows.
+            solved = np.vecmat(past, inverse[:, None])
+            weights = np.matvec(inverse, kernel[:, -1, :-1])[:, None]
+            own, fitted = np.vecdot(solved, past), np.vecdot(solved, errors)
+            predicted[rows] = (
+                np.vecdot(weights, errors) + fitted * (np.vecdot(weights, past) - now) / (1 - own)
+            ).T
+        return predicted
+
+    def learn(self, errors: Floats) -> None:
+        self.errors[:] = np.concatenate([self.errors[..., 1:], errors[..., None]], axis=-1, dtype=np.float32)
+
+    def _kernel(self, at: int, row: int) -> tuple[Floats, Floats]:
+        """(variable, MONTHS + 1, MONTHS + 1) with a mean diagonal near 1, and the factor that made it so."""
+        months = np.arange(MONTHS + 1)
+        later, apart = np.maximum.outer(months, months), np.abs(months[:, None] - months)
+        kernel = np.moveaxis(self._likeness[at + later, row, :, MONTHS - apart], -1, 0)
+        diagonal = np.einsum("kii->ki", kernel)[:, :-1]
+        share = 1 / (diagonal.sum(axis=-1) / np.maximum((diagonal > 0).sum(axis=-1), 1) + _FEW)[:, None, None]
+        return kernel * share, share
