@@ -71,7 +71,7 @@ def review(
         ranked = reviewing.review_month(vintage, month)
         if out:
             reviewing.write_review(iter([reviewing.review_table(ranked, month, top)]), out)
-        _say(*reviewing.review_lines(ranked, vintage.survey, month, top or 10), "")
+        _say(*reviewing.review_lines(ranked, vintage.survey_of(month), month, top or 10), "")
     if out:
         _say(f"Wrote {out}. Fill in action, new_value, who and why, and give it to `run` as --overrides.")
     else:
@@ -114,10 +114,11 @@ def explain(
         month = vintage.month(_month(period, "--period"))
         explanations = explaining.explain(vintage, unit, month, group)
         if out:
-            from ..tasks.explain_plot import PLOT_SUFFIXES, plot_explanations
+            from ..tasks.explain_plot import plot_explanations
+            from ..tasks.plot_style import PLOT_SUFFIXES
 
             check_result_target(vintage.store, out, PLOT_SUFFIXES)
-            plot_explanations(explanations, vintage.survey, month, out)
+            plot_explanations(explanations, vintage.survey_of(month), month, out)
     for explanation in explanations:
         _say(explanation.title, "=" * len(explanation.title), *explanation.lines, "")
     _say(f"Wrote {out}" if out else "`--out plot.png` draws the unit's history.")

@@ -40,16 +40,16 @@ def explain(vintage: Vintage, unit: str, month: int, group: str | None = None) -
             "return, or after it closed. Choose another month."
         )
     review, earlier = review_month(vintage, month), _earlier_vintages(vintage, unit, month)
-    found = []
+    survey, found = vintage.survey_of(month), []
     for _, own in history.groupby("group", dropna=False):
-        now = own[own["month"] == month].set_index("variable").reindex(list(vintage.survey.variables))
+        now = own[own["month"] == month].set_index("variable").reindex(list(survey.variables))
         if (now := now.dropna(subset="status")).empty:
             continue
-        name = now["group"].iloc[0] if vintage.survey.group else None
+        name = now["group"].iloc[0] if survey.group else None
         lines = [
-            *_figures(vintage.survey, now),
+            *_figures(survey, now),
             *_section("Why", (f"{v}: {_why(cell)}" for v, cell in now.iterrows())),
-            *_section("Edits and test", _checks(vintage.survey, name, now)),
+            *_section("Edits and test", _checks(survey, name, now)),
             *_section("Review list", _standing(review, unit, name)),
             *_section("Audit trail", _trail(vintage, unit, name, month, earlier)),
         ]
@@ -141,13 +141,15 @@ def _earlier_vintages(vintage: Vintage, unit: str, month: int) -> dict[int, pd.D
 def _trail(
     vintage: Vintage, unit: str, group: str | None, month: int, published: dict[int, pd.DataFrame]
 ) -> Iterator[str]:
+    variables = list(vintage.survey_of(month).variables)
+
     def rows(table: str) -> pd.DataFrame:
         query = f"FROM {table} WHERE unit = ? AND period = ?"
         return _of_group(vintage.frame(query, unit, first_day(month)), group)
 
     def listed(cells: pd.DataFrame, column: str) -> str:
         values = dict(zip(cells["variable"], cells[column], strict=True))
-        return ", ".join(f"{v} {_in_full(values[v])}" for v in vintage.survey.variables if v in values)
+        return ", ".join(f"{v} {_in_full(values[v])}" for v in variables if v in values)
 
     returns, overrides, last = rows("returns"), rows("overrides"), ""
     if returns.empty:

@@ -13,19 +13,9 @@ from matplotlib.ticker import EngFormatter
 
 from ..config.survey import Survey
 from .explain import Explanation
+from .plot_style import BLUE, GREY, ORANGE, RED, STYLE
 from .wording import printable
 from .writing import replacing
-
-PLOT_SUFFIXES = (".png", ".svg", ".pdf")
-_BLUE, _ORANGE, _RED, _GREY = "#1f5a8c", "#d9822b", "#b3261e", "#7a8794"
-_STYLE: Any = {
-    "text.parse_math": False,  # a name with dollar signs is not a formula
-    "font.size": 9,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.titlelocation": "left",
-    "axes.titlesize": 10,
-}
 
 
 def plot_explanations(explanations: list[Explanation], survey: Survey, month: int, path: Path) -> None:
@@ -33,7 +23,7 @@ def plot_explanations(explanations: list[Explanation], survey: Survey, month: in
     panels = [(name, None) for name in names] + [(n, v.per) for n, v in survey.variables.items() if v.per]
     columns = min(len(names), 3)
     rows = -(-len(panels) // columns)
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(), replacing(path) as draft:
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings(), replacing(path) as draft:
         warnings.filterwarnings("ignore", "Glyph .* missing")
         height = min((2.3 * rows + 0.7) * len(explanations), 400)
         figure = Figure(figsize=(max(4 * columns, 8), height), layout="constrained")
@@ -42,8 +32,12 @@ def plot_explanations(explanations: list[Explanation], survey: Survey, month: in
             part.suptitle(printable(explanation.title), x=0.01, ha="left", fontsize=12, weight="bold")
             for place, (name, per) in enumerate(panels, start=1):
                 _panel(part.add_subplot(rows, columns, place), explanation, survey, month, name, per)
-        legend = {l: h for ax in figure.axes for h, l in zip(*ax.get_legend_handles_labels(), strict=True)}  # noqa: E741
-        figure.legend(legend.values(), legend, loc="outside lower center", ncols=len(legend), frameon=False)
+        legend = {
+            mark.get_label(): mark for axes in figure.axes for mark in axes.get_legend_handles_labels()[0]
+        }
+        figure.legend(
+            handles=list(legend.values()), loc="outside lower center", ncols=len(legend), frameon=False
+        )
         figure.savefig(draft, format=path.suffix[1:].lower(), dpi=130)
 
 
@@ -65,26 +59,26 @@ def _panel(
         cells = cells[drawn] / below.where(below > 0)
         for bound in survey.limits(name, explanation.group):
             if 0 < bound < np.inf:
-                axes.axhline(bound, color=_RED, linewidth=0.8, linestyle=":", label="bounds")
+                axes.axhline(bound, color=RED, linewidth=0.8, linestyle=":", label="bounds")
     else:
         axes.vlines(
-            days, cells["lower"], cells["upper"], color=_ORANGE, alpha=0.45, lw=3, label="95% interval"
+            days, cells["lower"], cells["upper"], color=ORANGE, alpha=0.45, lw=3, label="95% interval"
         )
         if cells["value"].max() >= 10_000:
             axes.yaxis.set_major_formatter(EngFormatter(sep=""))
     axes.axvline(np.datetime64(month, "M"), color="#dde5ec", linewidth=7, zorder=0)
-    axes.plot(days, cells["expected"], color=_GREY, linewidth=1, linestyle="--", label="expected")
-    axes.plot(days, cells["value"], color=_BLUE, marker=".", markersize=4, label="published")
-    axes.plot(days, cells["value"].where(changed), "o", color=_ORANGE, markersize=4, label="estimated or set")
+    axes.plot(days, cells["expected"], color=GREY, linewidth=1, linestyle="--", label="expected")
+    axes.plot(days, cells["value"], color=BLUE, marker=".", markersize=4, label="published")
+    axes.plot(days, cells["value"].where(changed), "o", color=ORANGE, markersize=4, label="estimated or set")
     # A value that was wrong by powers of ten would flatten the rest, so it is drawn at the edge.
     low, high = axes.get_ylim()
     replaced = cells["reported"].where(changed).clip(low - (high - low) / 2, high + (high - low) / 2)
     off_scale = replaced != cells["reported"]
-    axes.plot(days, replaced.mask(off_scale), "x", color=_RED, label="reported, and replaced")
+    axes.plot(days, replaced.mask(off_scale), "x", color=RED, label="reported, and replaced")
     for marker, side in (("^", replaced > high), ("v", replaced < low)):
         if (off_scale & side).any():
             edge = pd.Series(high if marker == "^" else low, cells.index).where(off_scale & side)
-            axes.plot(days, edge, marker, color=_RED, markersize=5, label="the same, off the scale")
+            axes.plot(days, edge, marker, color=RED, markersize=5, label="the same, off the scale")
     axes.set_title(printable(f"{name} per {per}" if per else name))
     locator = AutoDateLocator(minticks=2, maxticks=7)
     axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator, show_offset=False))

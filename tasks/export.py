@@ -123,12 +123,15 @@ def _query(vintage: Vintage, name: str, selection: Selection) -> str:
         if "period" not in columns:
             raise InputError(f"{name} has no months to choose from. Remove --period, --from and --to.")
         query += f" WHERE period BETWEEN DATE '{first_day(months[0])}' AND DATE '{first_day(months[-1])}'"
-    variables = list(vintage.survey.variables)
+    # Frozen months may have variables that the survey file has since dropped.
+    published = vintage.connection.sql("SELECT DISTINCT variable FROM totals ORDER BY variable").fetchall()
+    variables = list(dict.fromkeys([*vintage.survey.variables, *(row[0] for row in published)]))
     if selection.wide:
-        return _widened(query, *_WIDE[name], variables)
+        keys, figures = _WIDE[name]
+        return _widened(query, keys, figures, variables)
     in_chain = f"list_position([{', '.join(map(literal, variables))}], variable)"
-    keys = ["run"] if name == "runs" else [key for key in _ORDER if key in columns]
-    order = [in_chain if key == "variable" else _sort_key(key) for key in keys]
+    sorted_by = ["run"] if name == "runs" else [key for key in _ORDER if key in columns]
+    order = [in_chain if key == "variable" else _sort_key(key) for key in sorted_by]
     if name not in _WIDE:  # these keys need not be unique
         order += map(identifier, columns)
     # CSV and xlsx have no lists.

@@ -105,7 +105,7 @@ def _weighted(cells: pd.DataFrame, design: pd.DataFrame | None, variables: Seque
 
 
 def review_month(vintage: Vintage, month: int) -> Review:
-    return rank_returns(vintage.cells(month), vintage.design(month), list(vintage.survey.variables))
+    return rank_returns(vintage.cells(month), vintage.design(month), list(vintage.survey_of(month).variables))
 
 
 def review_table(review: Review, month: int, top: int | None = None) -> pa.Table:

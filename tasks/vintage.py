@@ -45,6 +45,11 @@ class Vintage:
         """The runs that computed a month, oldest first; the last one's figures stand."""
         return [run for run in self.store.runs(self.run.number) if month in run.months]
 
+    def survey_of(self, month: int) -> Survey:
+        """The survey file behind a month's figures; a frozen month may have other bounds or variables."""
+        number = self.runs_of(month)[-1].number
+        return self.survey if number == self.run.number else self.store.survey(number)
+
     def design(self, month: int) -> pd.DataFrame | None:
         """The weights and domains behind a month's totals."""
         return self.store.design(self.runs_of(month)[-1].number)

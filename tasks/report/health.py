@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ...config.survey import Survey
 from ...engine.monthly.reasons import Basis
 from ..totals import ESTIMATED
 from ..vintage import Vintage
@@ -13,8 +14,7 @@ _FEWEST_FOR_A_HISTOGRAM = 30
 _RESIDUAL_TESTS = {"ljung_box": "Autocorrelation left (Ljung-Box)", "jarque_bera": "Not normal (Jarque-Bera)"}
 
 
-def health_section(vintage: Vintage, cells: pd.DataFrame, month: int) -> Section:
-    survey = vintage.survey
+def health_section(vintage: Vintage, survey: Survey, cells: pd.DataFrame, month: int) -> Section:
     # A p-value is repeated on its return's cells, and is 0 where a hard edit failed, whatever the model.
     p_values = cells.loc[cells["variable"] == next(iter(survey.variables)), "p_value"].to_numpy()
     tested = p_values[p_values > 0]

@@ -34,11 +34,14 @@ def write_report(
 
 
 def _content(vintage: Vintage, month: int) -> Section:
-    survey, cells = vintage.survey, vintage.cells(month)
+    survey, cells = vintage.survey_of(month), vintage.cells(month)
     months = range(max(month + 1 - _CHARTED_MONTHS, vintage.months[0]), month + 1)
     counts = count(vintage.table("FROM totals WHERE period = ?", first_day(month)), months[-1:])
     review = rank_returns(cells, design := vintage.design(month), list(survey.variables))
-    totals, health = totals_section(vintage, months), health_section(vintage, cells, month)
+    totals, health = (
+        totals_section(vintage, list(survey.variables), months),
+        health_section(vintage, survey, cells, month),
+    )
     return {
         "survey": survey,
         "decimals": {name: variable.decimals for name, variable in survey.variables.items()},
@@ -58,7 +61,9 @@ def _content(vintage: Vintage, month: int) -> Section:
 
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(lambda name: (files(__package__) / name).read_text(encoding="utf-8")),
+        loader=jinja2.FunctionLoader(
+            lambda name: (files("surveymend.tasks.report") / name).read_text(encoding="utf-8")
+        ),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

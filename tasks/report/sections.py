@@ -28,9 +28,8 @@ def records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
     )
 
 
-def totals_section(vintage: Vintage, months: range) -> Section:
+def totals_section(vintage: Vintage, variables: list[str], months: range) -> Section:
     """Charts of the whole survey and its largest groups; tables of the other groups and of the domains."""
-    variables = list(vintage.survey.variables)
     totals = vintage.frame(
         f"SELECT *, {MONTH} FROM totals WHERE period BETWEEN ? AND ? "
         "AND (level IN ('survey', 'group') OR (level = 'domain' AND period = ?))",
