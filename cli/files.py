@@ -47,11 +47,10 @@ def init(
 @app.command()
 def check(files: Files, survey_file: SurveyFile) -> None:
     """Read files of returns without running anything, and list every problem in them."""
-    from ..config.loading import load_survey
-    from ..tasks.check import check_returns
+    from ..tasks.check import check_files
     from .console import out, print_notes
 
-    findings = check_returns(files, load_survey(survey_file))
+    findings = check_files(files, survey_file)
     out.print(findings.summary)
     out.print(findings.variables.to_string(float_format="{:.10g}".format, na_rep=""))
     print_notes(findings.notes)

@@ -7,12 +7,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..config.errors import InputError
+from ..config.loading import load_survey
 from ..config.months import month_text
 from ..config.survey import Survey
 from ..engine.arrays import Floats, Mask
 from .ingest import read_returns
+from .monthly_run.request import beside_survey
 from .reading import expand
 from .reading.text import counted
+from .register import check_coverage, read_register
 from .returns import Returns
 
 
@@ -24,17 +28,34 @@ class Findings:
     notes: tuple[str, ...]
 
 
-def check_returns(sources: Sequence[str | Path], survey: Survey) -> Findings:
+def check_files(sources: Sequence[str | Path], survey_file: str | Path) -> Findings:
     """Raises one `InputError` that lists every problem. Values that a run would correct are only counted."""
-    paths = expand(sources)
-    returns = read_returns(paths, survey)
+    survey, paths = load_survey(survey_file), expand(sources)
+    setting = survey.production.register_file
+    register_path = beside_survey(survey_file, setting) if setting else None
+    try:
+        returns = read_returns(paths, survey)
+    except InputError as error:
+        try:
+            if register_path:
+                read_register(register_path, survey, ())
+        except InputError as also:
+            raise InputError(f"{error}\n\nIn the register: {also}") from None
+        raise
+    notes = list(returns.notes)
+    if register_path:
+        register, remarks = read_register(register_path, survey, returns.groups)
+        notes += [*remarks, *check_coverage(register, returns.series, str(register_path))]
+    return _describe(returns, survey, len(paths), notes)
+
+
+def _describe(returns: Returns, survey: Survey, files: int, notes: list[str]) -> Findings:
     first, last = returns.row_month.min(), returns.row_month.max()
     groups = f" in {counted(len(returns.groups), 'group')}" if survey.group else ""
     summary = (
-        f"{counted(len(paths), 'file')}: {counted(len(returns.values), 'return')} from "
+        f"{counted(files, 'file')}: {counted(len(returns.values), 'return')} from "
         f"{len(returns.series):,} series{groups}, {month_text(first)} to {month_text(last)}."
     )
-    notes = list(returns.notes)
     silent = np.flatnonzero(np.bincount(returns.row_month - first) == 0) + first
     if len(silent):
         notes.append(f"{counted(len(silent), 'month')} with no return at all, from {month_text(silent[0])}.")

@@ -66,21 +66,22 @@ def _ingest(openers: Sequence[Callable[..., Table]], survey: Survey, known_group
 
 
 def _doubts_about_keys(returns: Returns) -> list[str]:
-    """Units are codes, so they are never merged or dropped on a guess; the operator is told instead."""
-    units = returns.series["unit"].unique().tolist()
-    alike = defaultdict(list)
-    for unit in units:
-        alike[" ".join(_WORDS.findall(plain(unit).removesuffix(".0"))) or unit].append(unit)
+    """Keys are codes, so they are never merged or dropped on a guess; the operator is told instead."""
     notes = []
-    if twins := [spellings for spellings in alike.values() if len(spellings) > 1]:
-        notes.append(
-            "These units differ only in letter case, accents, punctuation or leading zeros, and were kept "
-            f"apart: {'; '.join(map(listed, twins[:5]))}{'; …' if len(twins) > 5 else ''}. "
-            "If they are the same, spell them the same."
-        )
-    if totals := [name for name in [*units, *returns.groups] if name and is_total(name)]:
-        notes.append(
-            f"{listed(totals)} was read as a unit or group like any other. If it is the total of the others, "
-            "leave it out with drop under [input] in the survey file."
-        )
+    groups = [group for group in returns.groups if group]
+    for kind, names in (("unit", returns.series["unit"].unique().tolist()), ("group", groups)):
+        alike = defaultdict(list)
+        for name in names:
+            alike[" ".join(_WORDS.findall(plain(name).removesuffix(".0"))) or name].append(name)
+        if twins := [spellings for spellings in alike.values() if len(spellings) > 1]:
+            notes.append(
+                f"These {kind}s differ only in letter case, accents, punctuation or leading zeros, and were "
+                f"kept apart: {'; '.join(map(listed, twins[:5]))}{'; …' if len(twins) > 5 else ''}. "
+                "If they are the same, spell them the same."
+            )
+        if totals := list(filter(is_total, names)):
+            notes.append(
+                f"{listed(totals)} was read as a {kind} like any other. If it is the total of the others, "
+                "leave it out with drop under [input] in the survey file."
+            )
     return notes

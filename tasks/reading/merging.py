@@ -163,10 +163,11 @@ def _sorting(key: Ints, size: int) -> Ints | slice:
 
 def _refuse_repeats(rows: _Rows, order: Ints, repeats: np.ndarray, problems: Problems) -> None:
     places = np.flatnonzero(repeats)
+    earliest = places[np.argsort(order[places + 1])[:EXAMPLES]]
     messages = (
-        f"{rows.place(order[at + 1])}: {rows.key(order[at])} is a duplicate of {rows.place(order[at])}. "
+        f"{rows.place(again)}: {rows.key(first)} is a duplicate of {rows.place(first)}. "
         'Remove one, or set repeated = "sum" or "last" under [input] in the survey file.'
-        for at in places[np.argsort(order[places + 1])[:EXAMPLES]].tolist()
+        for first, again in zip(order[earliest].tolist(), order[earliest + 1].tolist(), strict=True)
     )
     problems.add("Repeated keys", messages, len(places))
 

@@ -29,8 +29,9 @@ def read_parquet(path: Path, wanted: Wanted) -> Grid:
             path, read_dictionary=set(chosen) & set(metadata.schema.names)
         ) as file:
             table = file.read(chosen)
+        table.validate(full=True)
         return _grid(str(path), {name: _from_arrow(table, names[at]) for at, name in read.items()})
-    except (pa.ArrowException, OSError, KeyError) as error:
+    except (pa.ArrowException, OSError, KeyError, UnicodeError) as error:
         raise InputError(f"{path}: cannot be read as Parquet ({error}). Copy or export it again.") from None
 
 

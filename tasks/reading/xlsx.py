@@ -60,7 +60,7 @@ def inspect_xlsx(path: Path) -> dict[str, SheetDetails]:
             _check_stated_sizes(archive)
             padded = _padded_styles(archive)
             return {name: _inspect_sheet(archive, part, padded) for name, part in _sheet_parts(archive)}
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError, ElementTree.ParseError):
+    except (zipfile.BadZipFile, zlib.error, EOFError, LookupError, RuntimeError, ElementTree.ParseError):
         raise InputError(f"{path}: the workbook is damaged or cut short. Copy or save it again.") from None
 
 

@@ -127,3 +127,12 @@ def test_check_describes_what_it_read(tmp_path):
         "Note: live_kg: 1 value finer than decimals = 0.",
         "No problem in the returns stops a run.",
     ]
+
+
+def test_check_reads_the_register_too(tmp_path):
+    survey = 'unit = "u"\nperiod = "p"\nvariables.v = {}\nproduction.register = "register.csv"'
+    (tmp_path / "survey.toml").write_text(survey)
+    (tmp_path / "returns.csv").write_text("u,p,v\nA,2024-01,ten\n")
+    (tmp_path / "register.csv").write_text("u,opened\nA,soon\n")
+    with pytest.raises(InputError, match=r'(?s)"ten" is not a number.*"soon" is not a month'):
+        run("check", tmp_path / "returns.csv", "--survey", tmp_path / "survey.toml")

@@ -37,7 +37,12 @@ def test_month_names(names):
 
 @pytest.mark.parametrize(
     "labels",
-    [("01/02/2024", "01/03/2024"), ("02/01/2024", "03/01/2024"), ("2/5/24", "3/13/24")],
+    [
+        ("01/02/2024", "01/03/2024"),
+        ("02/01/2024", "03/01/2024"),
+        ("2/5/24", "3/13/24"),
+        ("24-02-01", "24-03-01"),
+    ],
 )
 def test_the_order_of_day_and_month_comes_from_the_whole_column(labels):
     assert months(*labels) == ["2024-02", "2024-03"]
@@ -52,7 +57,6 @@ def test_a_stated_order_settles_it():
     ("labels", "message"),
     [
         (["01/03/2024"], "date_order"),
-        (["24-02-01", "24-03-01"], "date_order"),
         (["02/03/2024", "05/03/2024"], "date_order"),
         (["24-Mar"], "date_order"),
         (["03/24"], "date_order"),

@@ -75,6 +75,8 @@ def test_units_that_look_alike_are_kept_apart_and_pointed_out(read):
     assert len(returns.series) == 6
     assert 'kept apart: "007", "7". ' in returns.notes[0]
     assert '"Total" was read as a unit' in returns.notes[1]
+    (note,) = read(HEAD + "A,swine,2024-01,1,2\nA,swine.,2024-02,1,2\n").notes
+    assert 'kept apart: "swine", "swine.". ' in note
 
 
 @pytest.mark.parametrize(("rule", "expected"), [("sum", (0.3, None)), ("last", (0.2, 5))])
