@@ -22,12 +22,26 @@ def skip_clutter(table: Table) -> None:
     for name in table.names[1:]:
         blank = blank[table.blank(name, blank)]
     empty = _mask(table, blank)
-    named = np.flatnonzero(first.where(lambda text: fold(text) == names[0]))
+    named = np.flatnonzero(first.where(lambda text: fold(text) in names))
+    _refuse_other_header(table, named)
     headers = _rows_where(table, named, lambda cells: [fold(cell) for cell in cells] == names)
     notes, example = _footnotes(table, empty)
     table.skip(notes, "of footnotes", example)
     table.skip(headers[~notes], "repeating the header")
     table.skip(empty[~notes & ~headers], "with nothing to read")
+
+
+def _refuse_other_header(table: Table, rows: Ints) -> None:
+    """Files that were joined end to end may have their columns in different orders."""
+    names = [fold(name) for name in table.names]
+    for row, cells in zip(rows.tolist(), _cells(table, rows), strict=True):
+        found = {at: fold(cell) for at, cell in enumerate(cells) if fold(cell) in names}
+        moved = [at for at, name in found.items() if name != names[at]]
+        if moved and len(set(found.values())) > max(len(names) // 2, 1):
+            complaint = (
+                "begins a second table, with its columns in other places. Save each as a file of its own."
+            )
+            raise table.error(row, table.names[moved[0]], complaint)
 
 
 def _footnotes(table: Table, empty: Mask) -> tuple[Mask, str]:
@@ -57,17 +71,25 @@ def skip_undated(table: Table, period: Sequence[str], keys: Sequence[str], measu
     rows = np.flatnonzero(labels.where(undated.__contains__))
     if len(rows) > _MOST_UNDATED:  # the column is not the period, as the getter will say
         return
+    _refuse_other_header(table, rows)
     dates, names, figures = (_cells(table, rows, columns) for columns in (period, keys, measures))
     totals, remarks, example = [], [], ""
     for row, when, who, values in zip(rows, dates, names, figures, strict=True):
         if any(map(is_total, when)) or (not when[-1] and any(map(is_total, who))):
             totals.append(row)
-        elif not any(map(is_figure, values)) and not (any(who) and any(map(str.isdigit, when[-1]))):
+        elif _is_remark(when, who, values):
             remarks.append(row)
             example = example or next(filter(None, [*who, *when, *values]), "")
     is_total_row, is_remark = _mask(table, totals), _mask(table, remarks)
     table.skip(is_total_row, "of totals")
     table.skip(is_remark[~is_total_row], "with no month and no figure", example)
+
+
+def _is_remark(when: Sequence[str], who: Sequence[str], values: Sequence[str]) -> bool:
+    if any(map(is_figure, values)):
+        return False
+    is_mistyped_return = any(who) and any(map(str.isdigit, when[-1]))
+    return not is_mistyped_return or any(map(is_footnote, who))
 
 
 def _cells(table: Table, rows: Ints, columns: Sequence[str] | None = None) -> list[tuple[str, ...]]:

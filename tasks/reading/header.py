@@ -48,6 +48,11 @@ class Wanted:
                 absent.append(name)
         if absent:
             others = [name for at, name in enumerate(names) if name and at not in found]
+            if not found and len(absent) > 1:
+                raise InputError(
+                    f"{place}: has none of the columns {listed(absent, 12)}. Its header seems to be "
+                    f"{listed(others, 12) or 'blank'}. Check that it is the right file, and has a header row."
+                )
             raise InputError("\n".join(no_column(place, name, others) for name in absent))
         return found
 

@@ -33,6 +33,7 @@ SAVED = {
     "header over two rows": CLEAN.replace(HEAD, "unit,species,month,Slaughter,\n,,,heads,kg\n"),
     "codes as formulas": CLEAN.replace("007", '"=""007"""'),
     "footnote with commas": CLEAN + "\nSource: INE, survey of abattoirs, 2024\n",
+    "footnote as wide as the table": CLEAN + "Source: INE, abattoirs, 2024, table 3, revised\n",
     "a break in a remark": CLEAN.replace("kg\n", "kg,remark\n").replace("4800.5", '4800.5,"late,\nby post"'),
 }
 
@@ -62,6 +63,8 @@ def test_every_skipped_row_is_reported(read, rows):
     ("content", "message"),
     [
         (CLEAN + "B,swine,2024-01,12,4800,5\n", "row 5: .* has 6 fields, and the header 5"),
+        (CLEAN + "unit,species,month,kg,heads\nB,swine,2024-01,4800,12\n", "row 5.*begins a second table"),
+        (CLEAN.removeprefix(HEAD), 'has none of the columns "unit"'),
         (CLEAN + "B,swine,2024-01,1", "row 5: .* has 4 fields.*cut short"),
         (CLEAN + "B,swine,,12,4800\n", 'row 5, column "month": the cell is blank'),
         (CLEAN + "Total,swine,2024-13,12,4800\n", '"2024-13" is not a month'),
