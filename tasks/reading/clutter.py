@@ -37,7 +37,7 @@ def _refuse_other_header(table: Table, rows: Ints) -> None:
     for row, cells in zip(rows.tolist(), _cells(table, rows), strict=True):
         found = {at: fold(cell) for at, cell in enumerate(cells) if fold(cell) in names}
         moved = [at for at, name in found.items() if name != names[at]]
-        if moved and len(set(found.values())) > max(len(names) // 2, 1):
+        if moved and len(set(found.values())) >= min(len(names), 3):
             complaint = (
                 "begins a second table, with its columns in other places. Save each as a file of its own."
             )
