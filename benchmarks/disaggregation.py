@@ -75,9 +75,11 @@ def speed() -> None:
         "tempdisagg": by_tempdisagg,
         "tsdisagg": partial(disaggregate_series, *dated, method="chow-lin", verbose=False),
     }
+    # Taking turns spreads any other load on the machine over all three.
+    rounds = [{name: _timed(call) for name, call in calls.items()} for _ in range(7)]
     seconds = {}
-    for name, call in calls.items():
-        seconds[name], values = min((_timed(call) for _ in range(5)), key=lambda pair: pair[0])
+    for name in calls:
+        seconds[name], values = min((one[name] for one in rounds), key=lambda pair: pair[0])
         error = np.sqrt(np.mean((np.ravel(values) - truth.to_numpy()) ** 2))
         print(
             f"{name:<11} {version(name):<7} {seconds[name]:8.4f} s of CPU   RMSE from the truth {error:.3f}"
@@ -115,7 +117,7 @@ if __name__ == "__main__":
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("what", choices=["speed", "coverage"])
-    parser.add_argument("--replications", type=int, default=200)
+    parser.add_argument("--replications", type=int, default=100)
     arguments = parser.parse_args()
     with threadpool_limits(1):
         speed() if arguments.what == "speed" else coverage(arguments.replications)

@@ -51,7 +51,7 @@ def spans(index: pd.Index, what: str) -> tuple[Ints, Ints]:
     if isinstance(index, pd.PeriodIndex):
         if index.freqstr[0] not in _LENGTHS:
             raise InputError(f'The frequency of {what} is "{index.freqstr}". Give years, quarters or months.')
-        return _ordinals(index.asfreq("M", "start")), _ordinals(index.asfreq("M", "end"))
+        return _ordinals(index.asfreq("M", "START")), _ordinals(index.asfreq("M", "END"))
     if all(isinstance(label, date) for label in index):
         return _date_spans(pd.DatetimeIndex(index), what)
     months = np.array([_label_span(label, what) for label in index])
@@ -106,7 +106,9 @@ def regular(frame: pd.DataFrame, what: str) -> tuple[pd.PeriodIndex, Floats]:
     values = values[complete[0] : complete[-1] + 1]
     index = periods(first.min() + complete[0] * length, length, len(values))
     given = frame.index
-    if isinstance(given, pd.PeriodIndex) and given.freq.n == 1:  # keep a fiscal calendar's own labels
+    if (
+        isinstance(given, pd.PeriodIndex) and given.freqstr[0] in _LENGTHS
+    ):  # keep a fiscal calendar's own labels
         index = index.asfreq(given.freqstr)
     return index, values
 

@@ -11,12 +11,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg import blas, lapack, qr, solve_triangular
+from scipy import linalg
 from scipy.signal import lfilter
 
 from ...config.errors import InputError
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Mask
 from .problem import Benchmarks, listed
+
+# Their routines are made at import, so type checkers cannot see them.
+blas: Any = linalg.blas
+lapack: Any = linalg.lapack
 
 _UNDERFLOW = 1e-100  # smaller weights are set to zero, because subnormal numbers slow arithmetic down
 _WELL_CONDITIONED = 1e-3  # V's reciprocal condition number, above which Cholesky loses under three digits
@@ -83,7 +87,8 @@ class Distribution:
     ) -> None:
         mean = np.zeros(benchmarks.size) if mean is None else mean
         x = np.empty((benchmarks.size, 0)) if regressors is None else regressors
-        self.errors, self.benchmarks = errors, _adjustable(benchmarks, errors, mean)
+        kept = _adjustable(benchmarks, errors, mean, x)
+        self.errors, self.benchmarks = errors, benchmarks if kept.all() else benchmarks.only(kept)
         c, y, noise = self.benchmarks.matrix, self.benchmarks.values, self.benchmarks.variances
         loadings = errors.loadings(c)
         if noise.any():  # a benchmark's own error is one more shock
@@ -93,7 +98,7 @@ class Distribution:
         white_x, white_gap = self._whiten(c @ x), self._whiten(y - c @ mean)
         size = np.linalg.norm(white_x, axis=0)
         gls = np.linalg.pinv(white_x / size) / size[:, None]
-        self._estimator = gls if estimator is None else estimator @ self._root.T
+        self._estimator = gls if estimator is None else estimator[:, kept] @ self._root.T
         self.coefficients: Floats = self._estimator @ white_gap
         self.preliminary: Floats = mean + x @ self.coefficients
         self.df = len(y) - x.shape[1]
@@ -149,7 +154,7 @@ class Distribution:
         return self.errors.of(shocks[: self.benchmarks.size]) + self._unexplained @ (self._estimator @ white)
 
     def _whiten(self, gaps: Floats) -> Floats:
-        return solve_triangular(self._root, gaps, trans="T", check_finite=False)
+        return linalg.solve_triangular(self._root, gaps, trans=1, check_finite=False)
 
 
 def concentrated_likelihood(rss: float, root_diagonal: Floats) -> float:
@@ -165,19 +170,19 @@ def _factor(loadings: Floats) -> tuple[Floats, Floats]:
     root, failed = lapack.dpotrf(v)
     if len(v) and not failed and lapack.dpocon(root, np.abs(v).sum(axis=0).max())[0] > _WELL_CONDITIONED:
         return blas.dtrsm(1.0, root, loadings.T, side=1, overwrite_b=1), root
-    factors: Any = qr(loadings.T, overwrite_a=True, mode="economic", check_finite=False)
+    factors: Any = linalg.qr(loadings.T, overwrite_a=True, mode="economic", check_finite=False)
     return factors
 
 
-def _adjustable(benchmarks: Benchmarks, errors: Errors, mean: Floats) -> Benchmarks:
-    """Drop the benchmarks over periods that cannot move, which must then be met already."""
+def _adjustable(benchmarks: Benchmarks, errors: Errors, mean: Floats, x: Floats) -> Mask:
+    """False for a benchmark over periods that cannot move, which must then be met already."""
     stuck = (benchmarks.matrix @ np.abs(errors.scale) == 0) & (benchmarks.variances == 0)
     if not stuck.any():
-        return benchmarks
-    unmet = stuck & ~np.isclose(benchmarks.matrix @ mean, benchmarks.values, rtol=1e-12, atol=0)
-    if unmet.any():
+        return ~stuck
+    met = np.isclose(benchmarks.matrix @ mean, benchmarks.values, rtol=1e-12, atol=0)
+    if (unmet := stuck & (~met | (benchmarks.matrix @ x).any(axis=1))).any():
         raise InputError(
             f"The benchmark for {listed(benchmarks.labels[unmet])} cannot be met: the indicator is zero or "
             'unalterable throughout it. Use criterion="additive", or let one of its periods be altered.'
         )
-    return benchmarks.only(~stuck)
+    return ~stuck

@@ -133,7 +133,8 @@ def _benchmarks(
     months = period_length(index)
     unit, origin = PERIOD_NAMES[months], index[0].asfreq("M", "start").ordinal
     length = (last - first + 1) // months
-    if (length <= 1).all():
+    snapshots = isinstance(conversion, str) and conversion in ("first", "last") and length.all()
+    if (length <= 1).all() and not (snapshots and (first[1:] > last[:-1] + 1).any()):
         raise InputError(
             f"The benchmarks are no longer than the {unit}s they should be split into. "
             "Give the low-frequency series first, and indicators or a `to` of a higher frequency."
@@ -145,12 +146,13 @@ def _benchmarks(
             "indicators' calendar. Use months, or quarters that start when the benchmarks do."
         )
     values = numbers(low, "the low-frequency series")
-    weights = _weights(conversion, length, unit)
+    weights = conversion_weights(conversion, length, unit)
     start = (first - origin) // months
     return Benchmarks(len(index), low.index, values, start, length, weights, np.zeros(len(low)))
 
 
-def _weights(conversion: str | Floats, length: Ints, unit: str) -> Floats:
+def conversion_weights(conversion: str | Floats, length: Ints, unit: str) -> Floats:
+    """(benchmark, period of its span), for spans of `length` periods."""
     if not isinstance(conversion, str):
         if (other := length[length != len(conversion)]).size:
             raise InputError(

@@ -67,7 +67,7 @@ def least_squares(aggregated: Floats) -> Floats:
 def _autocorrelated(problem: Problem, options: Options, differences: int, model: str) -> Fit:
     if isinstance(options.rho, float):
         return _regress(problem, options, differences, options.rho, f"{model}; ρ fixed")
-    benchmarks, rule = problem.benchmarks, options.rho or "maxlog"
+    benchmarks, rule = problem.benchmarks, str(options.rho or "maxlog")
     if rule != "maxlog":
         rule = "correlation-rss" if rule == "minrss" and not differences else "rss"
     covariance = (litterman_covariance if differences else autoregressive_covariance)(benchmarks)

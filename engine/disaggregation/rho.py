@@ -1,13 +1,13 @@
 """The choice of ρ for Chow-Lin and Litterman: the global optimum of a criterion with local ones."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.optimize import minimize_scalar
 
 from ..arrays import Floats
-from .gls import Errors, concentrated_likelihood
+from .gls import Errors, concentrated_likelihood, lapack
 from .options import RHO_LIMIT
 from .problem import Benchmarks
 
@@ -91,7 +91,7 @@ def _global_minimum(loss: Callable[[float], float], least: float) -> float:
     found = []
     for dip in dips[np.argsort(losses[dips])][:_MOST_REFINED]:
         bounds = grid[max(dip - 1, 0)], grid[min(dip + 1, len(grid) - 1)]
-        best = minimize_scalar(loss, bounds=bounds, method="bounded", options={"xatol": 1e-7})
+        best: Any = minimize_scalar(loss, bounds=bounds, method="bounded", options={"xatol": 1e-7})
         found.append((best.fun, best.x))
     # Ties go to an end of the range, where the criterion can be flat, and else to the positive ρ
     # of a symmetric pair.

@@ -64,7 +64,7 @@ def disaggregate(
         low: The benchmarks, on periods; NaN where one is missing. A DataFrame holds many series, and
             one that fails does not stop the others.
         indicators: At the higher frequency. The result covers their span. For many series they are
-            shared, unless they are a dict by series or have a column named after every series.
+            shared, unless they are a dict by series or their columns are named after the series.
         method: chow-lin, ols, fernandez, litterman, denton, denton-cholette, cholette-dagum,
             boot-feibes-lisman, lisman-sandee, vangrevelinghe, ginsburgh or guerrero.
         conversion: How a benchmark is made from its periods: sum, mean, first, last, or their weights.
@@ -122,7 +122,7 @@ def disaggregate_one(low: pd.Series, indicators: Indicators, options: Options) -
         return pd.Series(unknown if values is None else values, index, name=low.name)
 
     def period(position: Ints) -> pd.PeriodIndex:
-        return pd.PeriodIndex.from_ordinals(index[0].ordinal + position, freq=index.freq)
+        return pd.PeriodIndex.from_ordinals(index[0].ordinal + position, freq=index.freqstr)
 
     spanned = {
         "value": benchmarks.values,
@@ -156,7 +156,7 @@ def disaggregate_many(
 ) -> Disaggregations:
     if low.columns.empty or low.columns.has_duplicates:
         raise InputError("The low-frequency table needs a column for each series, with a name of its own.")
-    if isinstance(indicators, pd.DataFrame) and low.columns.isin(indicators.columns).any():
+    if isinstance(indicators, pd.DataFrame) and low.shape[1] > 1 and low.columns.isin(indicators).any():
         indicators = {name: indicators[name] for name in indicators.columns}
     done, failures = {}, {}
     for name, series in low.items():

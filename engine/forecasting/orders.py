@@ -98,7 +98,7 @@ def choose_orders(values: Floats, period: int) -> list[Orders]:
 
 def _whole(name: str, given: Any, lengths: tuple[int, ...]) -> list[int]:
     parts = list(given) if isinstance(given, list | tuple | np.ndarray) else []
-    if len(parts) not in lengths or not all(isinstance(part, Integral) and part >= 0 for part in parts):
+    if len(parts) not in lengths or not all(isinstance(part, Integral) and int(part) >= 0 for part in parts):
         raise InputError(f"{name} is {given!r}. Give three whole numbers, none negative, as in (0, 1, 1).")
     return [int(part) for part in parts]
 

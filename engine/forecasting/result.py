@@ -48,7 +48,7 @@ class Forecast:
         return float(fdtrc(self.df, self.residual_df, self.f_statistic))
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
-        """By period: `variable` (for a VAR), `value`, `std_error`, the interval, and the unrestricted forecast."""
+        """By period: a VAR's `variable`, `value`, `std_error`, the interval, and the forecast before."""
         if not 0 < level < 1:
             raise InputError(f"level is {level}. Give the interval's probability, such as 0.95.")
         fields = {
@@ -93,11 +93,12 @@ class Forecast:
         level = f"with the history at the {100 * self.alpha:g}% level"
         if not self.smallest_variance:
             return [tests, f"The targets are compatible {level}."]
-        amount = f"variance of {self.smallest_variance:.5g} (a standard error of {self.smallest_variance**0.5:.4g})"
+        least = self.smallest_variance
+        amount = f"variance of {least:.5g} (a standard error of {least**0.5:.4g})"
         remedy = (
             f"A {amount} was added to each."
             if self.added_variance
-            else f"Adding a {amount} to each would do."
+            else f"Adding a {amount} to each would make them so."
         )
         return [tests, f"The targets are not compatible {level}.", remedy]
 

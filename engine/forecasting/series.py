@@ -101,8 +101,8 @@ def restricted_forecast(
     ahead = pd.period_range(past.index[-1] + 1, periods=len(prior.mean), name="period")
 
     def labelled(values: Floats, index: pd.PeriodIndex = ahead) -> pd.Series | pd.DataFrame:
-        frame = pd.DataFrame(values.reshape(len(index), -1), index, list(past.names))
-        return frame if len(past.names) > 1 else frame[past.names[0]]
+        frame = pd.DataFrame(np.reshape(values, (len(index), -1)), index, list(past.names))
+        return frame if len(past.names) > 1 else frame.iloc[:, 0]
 
     c, known = target_matrix(targets, prior), np.array([target.known for target in targets])
     table = {
@@ -189,14 +189,14 @@ def _transform(
             raise InputError(
                 "The history has no period in which every value is above zero: nothing to model."
             )
-        return states, scale.backward, "; in the log of the base and the logs or logits of the ratios"
+        return states, scale.backward, "; in log base and ratios"
     if not log:
         return past.values, None, ""
     if (past.values <= 0).any():
         period, variable = np.argwhere(past.values <= 0)[0]
         raise InputError(
-            f'"{past.names[variable]}" is {past.values[period, variable]:g} in {past.index[period]}, which has '
-            "no logarithm. Leave that value blank, or do not take logs."
+            f'"{past.names[variable]}" is {past.values[period, variable]:g} in {past.index[period]}, which '
+            "has no logarithm. Leave that value blank, or do not take logs."
         )
     return np.log(past.values), np.exp, "; in logs"
 

@@ -14,6 +14,7 @@ from .targets import Target
 
 _MOST_ITERATIONS = 300
 _DIFFERENCE = 1e-5
+_SETTLED = 1e-7  # the error left in an exact target is about the square of this
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Prior:
         if self.to_values is None:
             return state, np.eye(len(state))
         at, back = state.reshape(self.mean.shape), self.to_values
-        nudges = _DIFFERENCE * np.eye(at.shape[1])
+        nudges = _DIFFERENCE * np.eye(self.mean.shape[1])
         slopes = np.stack([back(at + nudge) - back(at - nudge) for nudge in nudges], axis=-1)
         return back(at).ravel(), np.asarray(block_diag(*slopes)) / (2 * _DIFFERENCE)
 
@@ -49,8 +50,8 @@ class Prior:
 def target_matrix(targets: list[Target], prior: Prior) -> Floats:
     """C: (target, flattened step and variable)."""
     c = np.zeros((len(targets), *prior.mean.shape))
-    for row, target in zip(c, targets, strict=True):
-        row[list(target.weights), target.variable] = list(target.weights.values())
+    for row, target in enumerate(targets):
+        c[row, list(target.weights), target.variable] = list(target.weights.values())
     return c.reshape(len(targets), prior.mean.size)
 
 
@@ -65,16 +66,21 @@ def steer(prior: Prior, targets: list[Target], added_variance: float = 0.0) -> R
     u = np.array([target.std_error**2 + added_variance for target in targets])
     if prior.to_values is None:
         return restrict(mean, prior.covariance, c, y, u)
-    state = mean
-    for iteration in range(_MOST_ITERATIONS):
+    state, last_move, share = mean, None, 1.0
+    for _ in range(_MOST_ITERATIONS):
         values, slopes = prior.linearised(state)
         rows = c @ slopes
         result = restrict(mean, prior.covariance, rows, y - c @ values + rows @ state, u)
-        move = np.abs(result.mean - state).max()
-        if move < 1e-9:
+        move = result.mean - state
+        if (longest := np.abs(move).max()) < _SETTLED:
             return result
-        # A long step in logs overshoots, and a far target can make full steps oscillate.
-        state = state + (result.mean - state) * min(1 if iteration < 20 else 0.5, 0.5 / move)
+        # A far target makes full steps oscillate, which Aitken's rule damps; a long step in logs overshoots.
+        if last_move is not None:
+            change = move - last_move
+            shrinking = -float(last_move @ change)
+            share = max(share * shrinking / float(change @ change), 0.01) if shrinking > 0 else 1.0
+        share = min(share, 1.0, 0.5 / longest)
+        state, last_move = state + share * move, move
         if np.abs(state - mean).max() > 25:
             break
     return Restricted(mean, prior.covariance, np.inf, len(targets), 0.0)

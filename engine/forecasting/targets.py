@@ -114,6 +114,8 @@ def _parse(text: str, history: History) -> Target:
         std_error = float(error["size"]) * (abs(value) / 100 if error["percent"] else 1) if error else 0.0
         if error and error["percent"] and moved:
             raise InputError("a percentage needs a known right side. Give the standard error as a number.")
+        if moved:  # with future periods on both sides, the target is that their difference is zero
+            known, value = known - value, 0.0
         if not np.isfinite([value, known, std_error * std_error, *weights.values()]).all():
             raise InputError("a number in it is too large.")
     except InputError as problem:

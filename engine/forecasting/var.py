@@ -1,5 +1,6 @@
 """A vector autoregression's forecast over several steps."""
 
+import warnings
 from dataclasses import dataclass
 from itertools import product
 
@@ -14,6 +15,7 @@ from .orders import wanders
 from .steering import Prior
 
 _MOST_LAGS = 4
+_FEWEST_TO_TEST = 12
 _CONSTANT = 1e-9
 
 
@@ -41,13 +43,17 @@ class _Candidate:
 def var_prior(
     states: Floats, index: pd.PeriodIndex, names: tuple[str, ...], steps: int, lags: int | None
 ) -> Prior:
-    """Fit to `states` (period, variable), each differenced if KPSS finds that it wanders, and forecast."""
+    """Fit to `states` (period, variable), each differenced if it has a unit root, and forecast."""
     centre, spread = np.nanmean(states, axis=0), np.nanstd(states, axis=0)
     unit = np.where(spread > _CONSTANT * np.maximum(np.abs(centre), 1e-3), spread, 0)
     standard = (states - centre) / np.where(unit > 0, unit, np.inf)
-    differenced = np.array([wanders(column[~np.isnan(column)]) for column in standard.T])
-    series = np.where(differenced, np.diff(standard, axis=0, prepend=np.nan), standard)
-    chosen = _choose(series, index, steps, lags)
+    integrated = np.array([_has_unit_root(column[~np.isnan(column)]) for column in standard.T])
+    for differenced in (integrated, unit > 0):  # a trend that the tests missed makes the levels explosive
+        series = np.where(differenced, np.diff(standard, axis=0, prepend=np.nan), standard)
+        if chosen := _choose(series, index, steps, lags):
+            break
+    else:
+        raise InputError("The fitted VAR is explosive. Try logs or other lags, or forecast one variable.")
     if np.isnan(series[-chosen.lags :]).any():
         raise InputError(
             f"The VAR forecasts from the last {chosen.lags + differenced.any()} periods, up to {index[-1]}, "
@@ -65,14 +71,24 @@ def var_prior(
     return Prior(mean, root @ root.T, int(chosen.fit.df[0]), model)
 
 
-def _choose(series: Floats, index: pd.PeriodIndex, steps: int, lags: int | None) -> _Candidate:
-    """The stable model with the least AICc, judged on the rows that the longest one can use."""
+def _has_unit_root(values: Floats) -> bool:
+    """Both tests must say so: KPSS alone takes a noisy series with a slight trend for a random walk."""
+    from statsmodels.tsa.stattools import adfuller
+
+    if len(values) < _FEWEST_TO_TEST or not wanders(values):
+        return False
+    with warnings.catch_warnings(action="ignore"):
+        return not adfuller(values, maxlag=_MOST_LAGS, autolag="BIC")[1] < 0.05
+
+
+def _choose(series: Floats, index: pd.PeriodIndex, steps: int, lags: int | None) -> _Candidate | None:
+    """The stable model with the least AICc, if any, judged on the rows that the longest one can use."""
     (count, width), per_year = series.shape, 12 // period_length(index)
     season = np.arange(count + steps) % per_year
     terms = np.column_stack(
         [np.ones(len(season)), (season[:, None] == np.arange(per_year - 1)) - 1 / per_year]
     )
-    complete = ~np.isnan(series).any(axis=1)
+    complete = np.isnan(series).sum(axis=1) == 0
     orders = range(1, _MOST_LAGS + 1) if lags is None else [lags]
     feasible = [p for p in orders if _enough(_usable(complete, p).sum(), p * width + 1, width)]
     if not feasible:
@@ -91,9 +107,7 @@ def _choose(series: Floats, index: pd.PeriodIndex, steps: int, lags: int | None)
         candidate = _Candidate(p, terms[:, :used], fit_var(series[None], p, terms[:count, :used]))
         if candidate.stable:
             return candidate
-    raise InputError(
-        "The fitted VAR is explosive. Try logs or other lags, or forecast one variable by ARIMA."
-    )
+    return None
 
 
 def _usable(complete: Mask, lags: int) -> Mask:

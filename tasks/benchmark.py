@@ -1,0 +1,230 @@
+"""The stages of `benchmark`: cut the store's series into shards, benchmark each, and publish two tables.
+
+Shards pass through files in a folder of the store, so that Prefect sees only paths and numbers.
+"""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pydantic import BaseModel
+
+from ..config.errors import InputError
+from ..engine.disaggregation.options import Options, parse_options
+from ..engine.disaggregation.panel import BenchmarkedPanel, Figures, Outcome, Reason
+from ..engine.monthly.spec import Spec
+from ..engine.periods import span_text
+from .annual_figures import read_annual_figures
+from .store import Store
+from .store.parts import dates, read_part, write_part
+from .store.views import literal
+from .store.writing import save_tables
+from .vintage import MONTH, open_vintage
+from .wording import percent, plural, series_name
+
+_SHARD_SIZE = 500
+_MOST_WORKERS_UNASKED = 8
+_WORTH_PROCESSES = 15_000  # figures
+_OUTCOME_WORDS = {
+    Outcome.UNKNOWN_SERIES: "the store has no such series",
+    Outcome.INCOMPLETE: "a month that they span has no value in the store",
+    Outcome.ALL_ZERO: "every month is zero, so there is nothing to scale",
+    Outcome.FAILED: "the method could not be applied; the column `note` says why",
+}
+
+
+class Request(BaseModel, frozen=True):
+    """The flow's parameters."""
+
+    store: str
+    file: str
+    method: str = "denton-cholette"
+    conversion: str = "sum"
+    criterion: str | None = None
+    differences: int | None = None
+    rho: float | None = None
+    bias: str | None = None
+    workers: int | None = None
+
+    def options(self) -> Options:
+        options = parse_options(**self.model_dump(exclude={"store", "file", "workers"}), lower_bound=0)
+        if options.method in ("boot-feibes-lisman", "lisman-sandee"):
+            raise InputError(f"{options.method} would discard the monthly data. Use denton-cholette.")
+        return options
+
+
+class _Plan(BaseModel):
+    request: Request
+    run: int
+
+
+@dataclass(frozen=True)
+class Summary:
+    counts: list[str]
+    """Lines that name no unit."""
+    details: list[str]
+
+
+class Job:
+    """A request whose input has been read and checked. It works on the store's latest run."""
+
+    def __init__(self, request: Request) -> None:
+        options, self.store = request.options(), Store.open(request.store)
+        self.request, self.survey, self._series = request, self.store.survey(), self.store.series()
+        self._figures, notes = read_annual_figures(Path(request.file), self.survey, self._series)
+        self._notes = [*options.notes, *notes]
+        months, figures = self.store.months(), self._figures
+        if not ((figures["last"] >= months[0]) & (figures["first"] <= months[-1])).any():
+            held = span_text(months[0], months[-1])
+            raise InputError(
+                f"{request.file} has no figure within the store's months, {held}. Check its years."
+            )
+        self._size = self.survey.production.shard_size or _SHARD_SIZE
+        self.shards = -(-len(self._series) // self._size)
+        cores = min(os.cpu_count() or 1, _MOST_WORKERS_UNASKED)
+        self.workers = request.workers or self.survey.production.workers or cores
+        self.is_large = self.workers > 1 and len(figures) >= _WORTH_PROCESSES
+
+    @contextmanager
+    def folder(self) -> Iterator[Path]:
+        with TemporaryDirectory(prefix=".benchmark-", dir=self.store.path) as name:
+            yield Path(name)
+
+    def lay_out(self, folder: Path) -> None:
+        plan = _Plan(request=self.request.model_copy(update={"store": str(self.store.path)}), run=self._run)
+        (folder / "plan.json").write_text(plan.model_dump_json(), "utf-8")
+        shard, row = np.divmod(np.arange(len(self._series)), self._size)
+        for number in range(self.shards):
+            self._series[shard == number].to_parquet(folder / f"series-{number}.parquet", index=False)
+            own = self._figures[self._figures["series"] // self._size == number]
+            own = own.assign(series=own["series"] % self._size)
+            own.to_parquet(folder / f"figures-{number}.parquet", index=False)
+        variables = ", ".join(map(literal, self.survey.variables))
+        with open_vintage(self.store) as vintage:
+            vintage.connection.register("places", pa.table(self._series.assign(shard=shard, place=row)))
+            vintage.connection.execute(
+                f"COPY (SELECT shard, place, {MONTH}, value, "
+                f"list_position([{variables}], variable) - 1 AS variable FROM cells c JOIN places p "
+                'ON c.unit = p.unit AND c."group" IS NOT DISTINCT FROM p."group") '
+                f"TO {literal(str(folder / 'cells'))} (FORMAT parquet, PARTITION_BY (shard), OVERWRITE)"
+            )
+
+    def publish(self, folder: Path) -> Summary:
+        unknown = self._figures[self._figures["series"] < 0]
+        unknown = unknown.assign(edited=np.nan, benchmarked=np.nan, outcome=Outcome.UNKNOWN_SERIES, note=None)
+        parts = [pd.read_parquet(folder / f"outcomes-{shard}.parquet") for shard in range(self.shards)]
+        figures = pd.concat([part for part in (*parts, unknown) if len(part)], ignore_index=True)
+        counts = _outcome_lines(figures)
+        if not (figures["outcome"] == Outcome.APPLIED).any():
+            example = next((f" For example: {note}" for note in figures["note"].dropna()), "")
+            raise InputError(
+                f"No figure could be applied, so nothing was written. {' '.join(counts[1:])}{example}"
+            )
+        breaches = 0
+
+        def cells() -> Iterator[pa.Table]:
+            nonlocal breaches
+            for shard in range(self.shards):
+                part = read_part(folder / f"benchmarked-{shard}.parquet")
+                breaches += int((~part["within_bounds"].to_numpy()).sum()) // len(self.survey.variables)
+                yield part
+
+        tables = {"benchmarked": cells(), "benchmarks": [self._figures_table(figures)]}
+        notes = [*self._notes, *save_tables(self.store.path, tables)]
+        if breaches:
+            counts.append(
+                f"In {plural(breaches, 'series-month')} a ratio is outside its bounds: see `within_bounds`."
+            )
+        counts.append(f"Wrote the tables `benchmarked` and `benchmarks`, from run {self._run}.")
+        return Summary(counts, self._largest_gaps(figures) + [f"Note: {note}" for note in notes])
+
+    @property
+    def _run(self) -> int:
+        return self.store.run().number
+
+    def _figures_table(self, figures: pd.DataFrame) -> pa.Table:
+        count, options = len(figures), self.request.model_dump(exclude={"store", "file", "workers"})
+        settings = ", ".join(f"{name}={value}" for name, value in options.items() if value is not None)
+        return pa.table(
+            {
+                **{key: _text(figures[key].to_numpy(object)) for key in ("unit", "group")},
+                "variable": _text(list(self.survey.variables)).take(figures["variable"].to_numpy()),
+                **{end: dates(figures[end].to_numpy()) for end in ("first", "last")},
+                "annual": figures["value"].to_numpy(),
+                **{name: pa.array(figures[name], pa.float64()) for name in ("edited", "benchmarked")},
+                "outcome": _text([code.name.lower() for code in Outcome]).take(
+                    figures["outcome"].to_numpy(int)
+                ),
+                "note": _text(figures["note"].to_numpy(object)),
+                "settings": pa.repeat(settings, count),
+                "file": pa.repeat(Path(self.request.file).name, count),
+                "run": np.full(count, self._run, np.int32),
+            }
+        )
+
+    def _largest_gaps(self, figures: pd.DataFrame) -> list[str]:
+        """An annual figure in the wrong unit would be applied like any other, so the largest are shown."""
+        applied = figures[(figures["outcome"] == Outcome.APPLIED) & (figures["edited"] > 0)]
+        ratio = applied["value"] / applied["edited"]
+        distance = ratio[~np.isclose(ratio, 1)].clip(lower=1e-9).map(np.log).abs()
+        lines, names = [], list(self.survey.variables)
+        for _, row in applied.assign(change=ratio - 1).loc[distance.nlargest(3).index].iterrows():
+            what = f"{series_name(row['unit'], row['group'])}, {names[row['variable']]}"
+            lines.append(
+                f"  {what}, {span_text(row['first'], row['last'])}: {percent(row['change'], signed=True)}"
+            )
+        return ["Largest adjustments:", *lines] if lines else []
+
+
+def benchmark_shard(folder: Path, shard: int) -> None:
+    plan = _Plan.model_validate_json((folder / "plan.json").read_bytes())
+    store = Store.open(plan.request.store)
+    survey, months = store.survey(plan.run), store.months(plan.run)
+    series, figures = (pd.read_parquet(folder / f"{name}-{shard}.parquet") for name in ("series", "figures"))
+    edited = np.full((len(series), len(months), len(survey.variables)), np.nan)
+    present = np.zeros(edited.shape, bool)
+    for file in (folder / "cells" / f"shard={shard}").glob("*.parquet"):
+        cells = read_part(file)
+        at = cells["place"].to_numpy(), cells["month"].to_numpy() - months.start, cells["variable"].to_numpy()
+        edited[at], present[at] = cells["value"].to_numpy(), True
+
+    group, groups = pd.factorize(series["group"].fillna(""))
+    spec = Spec.of(survey, [name or None for name in groups])
+    given = Figures(*(figures[name].to_numpy() for name in ("series", "variable", "first", "last", "value")))
+    panel = BenchmarkedPanel(edited, months.start, spec.parent, given, plan.request.options())
+    within = spec.bounds(group).hold(panel.values.swapaxes(0, 1)).T
+
+    row, month, variable = np.nonzero(present)
+    numbers = {"edited": edited, "value": panel.values, "std_error": panel.std_errors}
+    table = {
+        **{key: _text(series[key].to_numpy(object)).take(row) for key in ("unit", "group")},
+        "period": dates(month + months.start),
+        "variable": _text(list(survey.variables)).take(variable),
+        **{name: pa.array(values[present], from_pandas=True) for name, values in numbers.items()},
+        "reason": _text([code.name.lower() for code in Reason]).take(panel.reasons[present]),
+        "within_bounds": within[row, month],
+        "run": np.full(len(row), plan.run, np.int32),
+    }
+    write_part(folder / f"benchmarked-{shard}.parquet", [pa.table(table)])
+    outcomes = figures.assign(edited=panel.before, benchmarked=panel.after, outcome=panel.outcomes)
+    outcomes.assign(note=pd.array(panel.notes, "str")).to_parquet(folder / f"outcomes-{shard}.parquet")
+
+
+def _outcome_lines(figures: pd.DataFrame) -> list[str]:
+    applied = figures[figures["outcome"] == Outcome.APPLIED]
+    series = len(applied[["unit", "group"]].drop_duplicates())
+    lines = [f"Applied {len(applied):,} of {plural(len(figures), 'figure')}, to {series:,} series."]
+    for outcome, words in _OUTCOME_WORDS.items():
+        if count := int((figures["outcome"] == outcome).sum()):
+            lines.append(f"{count:,} not applied ({outcome.name.lower()}): {words}.")
+    return lines
+
+
+def _text(words: list[str] | np.ndarray) -> pa.Array:
+    return pa.array(words, pa.string(), from_pandas=True)

@@ -1,0 +1,101 @@
+"""Files of time series for `forecast` and `disaggregate`: a column of periods, and one for each series."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ..config.errors import InputError, did_you_mean
+from ..config.survey import Survey
+from ..engine.arrays import Ints
+from ..engine.periods import span_text, spans
+from .reading import Table, read_table
+from .vintage import open_vintage
+from .writing import write_table
+
+_DAY = re.compile(r"(?<!\d)(?:2[89]|3[01])(?!\d)")
+
+
+def read_series(path: Path, columns: Sequence[str] = ()) -> tuple[pd.DataFrame, list[str]]:
+    """The named columns, or else all but the periods', by period as text; and the reader's notes."""
+    table = read_table(path)
+    labels, used = _periods(table)
+    names = [table.name_of(name) for name in columns] or [name for name in table.names if name not in used]
+    if not names:
+        raise InputError(f"{table.place} has only periods. Add a column of values.")
+    if len(again := np.flatnonzero(labels.duplicated())):
+        raise table.error(again[0], used[0], "appears twice. Keep one row a period, and a column a series.")
+    return pd.DataFrame({name: table.numbers(name) for name in names}, labels), table.notes
+
+
+def read_other_forecast(path: Path) -> tuple[pd.DataFrame, list[str]]:
+    """Another model's forecast: `value`, and perhaps `std_error` and `variable`."""
+    table = read_table(path)
+    frame = pd.DataFrame({"value": table.numbers("value")}, _periods(table)[0])
+    if table.has("std_error"):
+        frame["std_error"] = errors = table.numbers("std_error")
+        if len(negative := np.flatnonzero(errors < 0)):
+            raise table.error(negative[0], "std_error", "is negative. Give 0 for an exact value.")
+    if table.has("variable"):
+        frame["variable"] = table.text("variable")
+    return frame, table.notes
+
+
+def unit_history(store: Path, unit: str, group: str | None) -> tuple[pd.DataFrame, Survey, str | None]:
+    """One series' published values by month and variable, with its survey and its group."""
+    with open_vintage(store) as vintage:
+        cells, survey = vintage.history([unit], vintage.months), vintage.survey
+        if cells.empty:
+            hint = did_you_mean(unit, vintage.store.series()["unit"].unique())
+            raise InputError(f'--unit: there is no unit "{unit}".{hint}')
+    groups = cells["group"].dropna().unique().tolist()
+    if group is None and len(groups) > 1:
+        raise InputError(f'"{unit}" has several groups: {", ".join(groups)}. Choose one with --group.')
+    if group is not None:
+        if group not in groups:
+            raise InputError(f'--group: "{unit}" has no group "{group}".{did_you_mean(group, groups)}')
+        cells, groups = cells[cells["group"] == group], [group]
+    history = cells.pivot(index="period", columns="variable", values="value").to_period("M")
+    return history[list(survey.variables)], survey, next(iter(groups), None)
+
+
+def write_frame(frame: pd.DataFrame, path: Path) -> None:
+    """With its index as columns, and periods as text that `read_series` reads back."""
+    flat = frame.reset_index()
+    if "period" in flat:
+        flat["period"] = list(map(span_text, *spans(pd.Index(flat["period"]), "the result")))
+    write_table(pa.Table.from_pandas(flat, preserve_index=False).replace_schema_metadata(), path)
+
+
+def _periods(table: Table) -> tuple[pd.Index, list[str]]:
+    """Labels for the rows, and the columns that they came from."""
+    if table.has("year") and table.has("quarter"):
+        used = [table.name_of("year"), table.name_of("quarter")]
+        quarters = np.array([re.sub(r"^[QT]|\.0$", "", text.upper()) for text in table.text("quarter")])
+        if len(odd := np.flatnonzero(~np.isin(quarters, list("1234")))):
+            raise table.error(odd[0], "quarter", "is not a quarter. Write 1, 2, 3 or 4.")
+        first = table.periods("year")[0] + 3 * (quarters.astype(int) - 1)
+        last = first + 2
+    elif table.has("year") and table.has("month"):
+        used = [table.name_of("year"), table.name_of("month")]
+        first = last = table.months(used)
+    else:
+        used = [table.name_of("period") if table.has("period") else table.names[0]]
+        first, last = table.periods(used[0])
+        if (first == last).all():
+            first, last = _dated(table.text(used[0]), first, table.place)
+    return pd.Index(list(map(span_text, first, last))), used
+
+
+def _dated(texts: np.ndarray, months: Ints, place: str) -> tuple[Ints, Ints]:
+    """Spreadsheets label years and quarters by a day, so the spacing of dates gives their length."""
+    if len(months) < 2 or np.gcd.reduce(months - months[0]) % 3:
+        return months, months
+    if any(len(re.findall(r"\d+|[^\W\d_]{3,}", text)) < 3 for text in texts):
+        return months, months  # no day is given, so months are meant
+    at_end = all(_DAY.search(text) for text in texts)
+    days = (months + at_end).astype("datetime64[M]").astype("datetime64[D]") - int(at_end)
+    return spans(pd.DatetimeIndex(days), place)

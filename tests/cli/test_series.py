@@ -1,0 +1,118 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from statsmodels.datasets import macrodata
+from typer.testing import CliRunner
+
+from surveymend.cli.main import app
+from surveymend.config import InputError, SurveymendError
+from surveymend.data.abattoirs import simulate
+from surveymend.engine.disaggregation import disaggregate
+from surveymend.tasks.monthly_run import Request, run_directly
+from surveymend.tasks.series_files import read_series
+
+DATA = macrodata.load_pandas().data.iloc[-63:]
+QUARTERS = DATA.set_axis(pd.period_range("1994Q1", "2009Q3", freq="Q"))[["realgdp", "realcons", "realinv"]]
+YEARS = QUARTERS[:"2008"].resample("Y").mean()
+SPLIT = "disaggregate years.csv quarters.csv --conversion mean --column realgdp --indicator realcons"
+
+
+@pytest.fixture(autouse=True)
+def _files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    QUARTERS.to_csv("quarters.csv", index_label="period")
+    YEARS.to_csv("years.csv", index_label="year")
+
+
+def run(line):
+    return CliRunner().invoke(app, line, catch_exceptions=False).output
+
+
+def test_forecast_meets_targets_from_the_line_and_from_a_file():
+    Path("other.csv").write_text("period,value,std_error\n2011Q1,13500,0\n2011Q2,13600,50\n")
+    said = run(
+        "forecast quarters.csv --column realgdp --order 1,1,0 --drift --log --other other.csv "
+        '--target "mean(2010) = 13200" --out f.csv --plot f.png'
+    )
+    result = pd.read_csv("f.csv", index_col="period")
+    assert "on 3 df" in said
+    assert result.loc["2010Q1":"2010Q4", "value"].mean() == pytest.approx(13200)
+    assert result.loc["2011Q1", "value"] == pytest.approx(13500)
+    assert Path("f.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_forecast_of_a_unit():
+    returns = simulate(12, 40, seed=3).returns
+    returns.to_csv("returns.csv", index=False)
+    run_directly(Request("abattoirs", "store", "2024-12", ["returns.csv"]))
+    unit, group = returns[returns["heads"] > 20].groupby(["abattoir", "species"]).size().idxmax()
+    target = '--target "live_kg: 2025-03 = 1.1 * 2024-12"'
+    run(f"forecast --store store --unit {unit} --group {group} {target} --out u.parquet")
+    result = pd.read_parquet("u.parquet").set_index(["variable", "period"])
+    assert result.shape[0] == 36
+    assert result.loc[("live_kg", "2025-03"), "std_error"] == 0
+    with pytest.raises(InputError, match="Did you mean"):
+        run(f"forecast --store store --unit {unit}x")
+
+
+def test_disaggregate_writes_what_the_python_call_gives():
+    said = run(f"{SPLIT} --method litterman --rho 0.5 --out d.csv")
+    expected = disaggregate(YEARS["realgdp"], QUARTERS["realcons"], "litterman", "mean", rho=0.5).to_frame()
+    np.testing.assert_allclose(pd.read_csv("d.csv")[expected.columns], expected)
+    assert "0 before, 3 after" in said
+
+
+def test_one_bad_series_does_not_stop_the_others_and_names_stay_text():
+    name = "$\\frac{$ [bold]"
+    YEARS[["realgdp"]].assign(**{name: 5.0, "short": [1.0] + [np.nan] * 14}).to_csv(
+        "many.csv", index_label="year"
+    )
+    with pytest.raises(SurveymendError, match="1 of 3 series"):
+        run("disaggregate many.csv --to M --out d.csv --plot d.svg")
+    assert pd.read_csv("d.csv")["series"].value_counts().to_dict() == {"realgdp": 180, name: 180}
+    assert name in Path("d.svg").read_text("utf-8")
+
+
+def test_rank_and_compare():
+    run(f"{SPLIT} --indicator realinv --rank --order 1,1,0 --out rank.csv")
+    assert set(pd.read_csv("rank.csv").dropna(subset="p_value")["indicator"]) == {"realcons", "realinv"}
+    said = run(f"{SPLIT} --compare --truth quarters.csv --order 0,1,0 --out compare.csv")
+    assert pd.read_csv("compare.csv")["mape"].between(0.05, 5).sum() == 12
+    assert "rmspe" in said
+
+
+@pytest.mark.parametrize(
+    ("text", "labels"),
+    [
+        ("date,v\n2020-01-01,1\n2021-01-01,2", ["2020", "2021"]),
+        ("date;v\n31/03/2020;1,5\n31/03/2021;2", ["2019-04/2020-03", "2020-04/2021-03"]),
+        ("date,v\n2020-03-31,1\n2020-06-30,2", ["2020Q1", "2020Q2"]),
+        ("year,quarter,v\n2020.0,4.0,1\n2021.0,1.0,2", ["2020Q4", "2021Q1"]),
+        ("Year,Month,v\n2020,12,1\n2021,1,2", ["2020-12", "2021-01"]),
+        ("v,period\n1,2020-06\n2,2021-06", ["2020-06", "2021-06"]),
+        (",v\n2020Q1,1\n2020Q2,2", ["2020Q1", "2020Q2"]),
+    ],
+)
+def test_periods_as_people_write_them(text, labels):
+    Path("s.csv").write_text(text)
+    frame, _ = read_series(Path("s.csv"))
+    assert (frame.index.tolist(), frame.columns.tolist()) == (labels, ["v"])
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("forecast", "either a FILE"),
+        ("forecast quarters.csv --column gdp", 'Did you mean "realgdp"'),
+        ("forecast years.csv --order 1,x", "--order"),
+        ("forecast years.csv --plot f.gif", "End the name in .png"),
+        ("disaggregate years.csv --out years.csv", "would replace one of the inputs"),
+        ("disaggregate years.csv quarters.csv --rank", "Choose one with --column"),
+        ("benchmark years.csv --store nowhere", "not a store"),
+    ],
+)
+def test_mistakes_are_explained(line, message):
+    with pytest.raises(InputError, match=message):
+        run(line)
