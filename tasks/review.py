@@ -1,6 +1,5 @@
 """Selective editing: a month's returns, ranked by their likely effect on the published totals."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,8 +18,9 @@ from .vintage import Vintage
 from .wording import aligned, finding, month_name, number, plural, series_name, small_percent
 from .writing import check_target, write_table
 
-ALWAYS_LISTED = 0.05
-"""The share of returns at the top of the ranking that is listed even if nothing was found in them."""
+INFLUENTIAL = 0.01
+"""A return wants checking before publication if its likely error is this share of a group's total."""
+_TOP_SHARE, _TOP_COUNT = 0.05, 10  # the top of the ranking is listed even if no rule fired
 _SHARES = ("group_effect", "effect", "error_left")
 FILL_IN = ("action", "new_value", "who", "why")
 REVIEW_SCHEMA = pa.schema(
@@ -82,8 +82,8 @@ def rank_returns(cells: pd.DataFrame, design: pd.DataFrame | None, variables: Se
     )
     score = np.bincount(of_return, loss)
     order = np.argsort(-score, kind="stable")
-    listed = np.bincount(of_return, picked)[order] > 0
-    listed |= (np.arange(len(order)) < math.ceil(ALWAYS_LISTED * len(order))) & (score[order] > 0)
+    listed = np.bincount(of_return, picked | (cells["group_effect"] >= INFLUENTIAL))[order] > 0
+    listed |= (np.arange(len(order)) < max(_TOP_SHARE * len(order), _TOP_COUNT)) & (score[order] > 0)
     rank, left = np.zeros(len(order), int), np.zeros(len(order))
     rank[order] = np.cumsum(listed) * listed
     left[order] = np.maximum(score.sum() - np.cumsum(score[order] * listed), 0)

@@ -79,7 +79,7 @@ def totals_table(sums: Iterable[pa.Table]) -> pa.Table:
     if added is None:
         return TOTALS_SCHEMA.empty_table()
     keys, summed = _join_places(added)
-    return pa.table(keys | _finish(summed), schema=TOTALS_SCHEMA)
+    return pa.table(keys | _finish(summed, _across_groups(keys)), schema=TOTALS_SCHEMA)
 
 
 def _coded(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
@@ -142,6 +142,8 @@ def _cell_terms(
 
     weighted = weight * np.nan_to_num(value)
     amounts = {"value": engine.digits(weighted), "estimated": engine.digits(weighted * estimated)}
+    # With nothing in the return to correct it, an estimate is the forecast itself.
+    amounts["forecast"] = engine.digits(weighted * (estimated & ~cells["p_value"].is_valid().to_numpy()))
     estimate = np.flatnonzero(estimated)
     a, b = engine.error_shape(*(weight[estimate] * ends[estimate] for ends in (value, lower, upper)))
     return exact, amounts, (estimate, a, b)
@@ -192,11 +194,20 @@ def _join_places(sums: pa.Table) -> tuple[dict[str, pa.ChunkedArray], Arrays]:
     return {key: sums[key].filter(starts) for key in _KEYS}, summed
 
 
-def _finish(sums: Arrays) -> dict[str, pa.Array]:
+def _across_groups(keys: dict[str, pa.ChunkedArray]) -> Ints:
+    """For each total of one group, the place of the same total over all groups; −1 for those themselves."""
+    rows = pa.table(keys).to_pandas(date_as_object=False).fillna({"domain": WHOLE_SURVEY})
+    same = rows.groupby(["domain", "period", "variable"], sort=False).ngroup().to_numpy()
+    whole, place = rows["group"].isna().to_numpy(), np.full(len(rows), -1)
+    place[same[whole]] = np.flatnonzero(whole)
+    return np.where(whole, -1, place[same])
+
+
+def _finish(sums: Arrays, part_of: Ints) -> dict[str, pa.Array]:
     series = np.sum([sums[name] for name in STATUS_NAMES], axis=0)
     counts = sums | {"series": series, "due": series - sums["not_open"], "answered": series - sums["blank"]}
     value = np.where(series > sums["unresolved"], sums["value"], np.nan)
-    below, above = engine.error_interval(sums, engine.correlation(sums))
+    below, above = engine.total_interval(sums, part_of)
     with np.errstate(invalid="ignore", divide="ignore"):
         share = np.where(value == 0, 0, np.clip(sums["estimated"] / value, 0, 1))
         response = counts["answered"] / counts["due"]

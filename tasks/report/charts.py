@@ -76,10 +76,12 @@ class _Plot:
         return " ".join(f"{self.x(place):.1f},{self.y(values[place]):.1f}" for place in places)
 
 
-def total_chart(months: range, value: Floats, lower: Floats, upper: Floats) -> Markup:
+def total_chart(months: range, value: Floats, lower: Floats, upper: Floats, wide: bool) -> Markup:
     """The total in its band and, since a good band is too thin to see, the band alone beneath."""
     ticks = _ticks(*_extent(value, lower, upper), most=3)
-    plot = _Plot(310, 150, len(months), ticks[0], ticks[-1], (_LEFT, _RIGHT, _TOP, _BOTTOM + 46))
+    plot = _Plot(
+        490 if wide else 310, 150, len(months), ticks[0], ticks[-1], (_LEFT, _RIGHT, _TOP, _BOTTOM + 46)
+    )
     return plot.svg(
         "The total by month, in its 95% band",
         plot.grid(ticks, lambda tick: _compact(tick, ticks)),

@@ -16,7 +16,7 @@ from . import charts
 
 Section = dict[str, Any]
 
-_CHARTED_GROUPS, _TABLE_ROWS, _REVIEWED, _REVISED = 8, 60, 10, 10
+_GROUP_CHARTS, _TABLE_ROWS, _REVIEWED, _REVISED = 18, 60, 10, 10
 _CURVE_RETURNS = 200
 
 
@@ -40,14 +40,16 @@ def totals_section(vintage: Vintage, variables: list[str], months: range) -> Sec
         ["value", "group", "domain"], ascending=[False, True, True]
     )
     groups, domains = (largest.loc[largest["level"] == key, key].tolist() for key in ("group", "domain"))
+    most, wide = min(_GROUP_CHARTS // len(variables), 9), len(variables) in (1, 2, 4)
     whole = totals[totals["level"] == "survey"]
-    charted = [(name, totals[totals["group"] == name]) for name in groups[:_CHARTED_GROUPS]]
+    charted = [(name, totals[totals["group"] == name]) for name in groups[:most]]
     return {
+        "wide": wide,
         "charted": [
-            {"group": name, "cards": [_card(rows[rows["variable"] == v], v, months) for v in variables]}
+            {"group": name, "cards": [_card(rows[rows["variable"] == v], v, months, wide) for v in variables]}
             for name, rows in ([(None, whole)] if len(groups) != 1 else []) + charted
         ],
-        "other_groups": _table(now, "group", groups[_CHARTED_GROUPS:], variables),
+        "other_groups": _table(now, "group", groups[most:], variables),
         "domains": _table(now, "domain", domains, variables),
         "response": _rates(whole, "response_rate", variables, months, (0.95, 1.0)),
         "imputed": _rates(whole, "imputed_share", variables, months, (0.0, 0.02)),
@@ -62,7 +64,7 @@ def _by_month(rows: pd.DataFrame, column: str, months: range) -> Floats:
     return values
 
 
-def _card(rows: pd.DataFrame, variable: str, months: range) -> Section:
+def _card(rows: pd.DataFrame, variable: str, months: range, wide: bool) -> Section:
     columns = ("value", "lower", "upper", "imputed_share")
     value, lower, upper, share = (_by_month(rows, column, months) for column in columns)
 
@@ -74,7 +76,7 @@ def _card(rows: pd.DataFrame, variable: str, months: range) -> Section:
         **dict(zip(columns, (value[-1], lower[-1], upper[-1], share[-1]), strict=True)),
         "on_month": change(1),
         "on_year": change(12),
-        "chart": charts.total_chart(months, value, lower, upper),
+        "chart": charts.total_chart(months, value, lower, upper, wide),
     }
 
 

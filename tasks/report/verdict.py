@@ -6,13 +6,11 @@ from typing import Literal
 import pandas as pd
 
 from ...config.survey import Survey
-from ..review import Review
+from ..review import INFLUENTIAL, Review
 from ..summary import Counts
 from ..wording import percent, plural
 
-INFLUENTIAL = 0.01
-"""A return wants checking first if its likely error is this share of one of its group's totals."""
-IMPRECISE = 0.05
+_IMPRECISE = 0.05
 """A total is imprecise if an end of its interval is further from it than this share."""
 _ALARM_EXCESS, _FEWEST_ALARMS = 5, 5
 
@@ -56,9 +54,16 @@ def judge_month(
 
 
 def _response(survey: Survey, counts: Counts) -> Check:
-    share, limit = counts.imputed / max(counts.cells, 1), survey.production.max_imputed_share
+    share, limit = (
+        counts.imputed / max(counts.cells - counts.unresolved, 1),
+        survey.production.max_imputed_share,
+    )
     side = "over" if share > limit else "within"
     finding = f"{percent(share)} of the values are imputed, {side} the limit of {100 * limit:g}%."
+    if share <= limit < counts.imputed_share:
+        return Check(
+            "Response", "look", f"{finding[:-1]}, but {percent(counts.imputed_share)} of a total is."
+        )
     return Check("Response", "hold" if share > limit else "pass", finding)
 
 
@@ -67,9 +72,9 @@ def _precision(totals: pd.DataFrame) -> Check:
     reach = totals[["lower", "upper"]].div(totals["value"], axis=0).sub(1).abs().max(axis=1)
     if not (reach > 0).any():
         return Check("Precision", "pass", "No total has any imputation error.")
-    worst, wide = totals.iloc[int(reach.argmax())], int((reach > IMPRECISE).sum())
+    worst, wide = totals.iloc[int(reach.argmax())], int((reach > _IMPRECISE).sum())
     where = f"{worst['group']}, {worst['variable']}" if worst["level"] == "group" else worst["variable"]
-    limit, widest = percent(IMPRECISE, 0), f"{percent(reach.max())} ({where})"
+    limit, widest = percent(_IMPRECISE, 0), f"{percent(reach.max())} ({where})"
     if wide:
         finding = f"{wide:,} of {len(totals):,} totals may be off by over {limit}, at worst by {widest}."
         return Check("Precision", "look", finding)
@@ -101,7 +106,7 @@ def _model(survey: Survey, tested: int, alarms: int) -> Check:
     if not tested:
         return Check("Model", "look", "No return could be tested against a forecast.")
     alpha = survey.edit.alpha
-    finding = f"{percent(alarms / tested)} of the tested returns fail the {100 * alpha:g}% test"
+    finding = f"{alarms:,} of {plural(tested, 'tested return')} failed the {100 * alpha:g}% test"
     if alarms >= max(_ALARM_EXCESS * alpha * tested, _FEWEST_ALARMS):
         return Check("Model", "look", f"{finding}: the month is unusual, or the model fits poorly.")
-    return Check("Model", "pass", f"{finding}.")
+    return Check("Model", "pass", f"{finding}, which is not unusual.")

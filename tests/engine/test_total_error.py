@@ -40,15 +40,38 @@ def test_against_simulated_sums_of_correlated_lognormals(units, rho):
     assert (drawn > error[1]).mean() == pytest.approx(0.025, abs=0.01)
 
 
-def test_correlation_rises_when_few_answer_or_all_are_missed_one_way():
-    def rho(log_surprises):
-        terms = totals.surprise_terms(np.exp(log_surprises), np.ones(len(log_surprises)))
-        return totals.correlation({name: term.sum() for name, term in terms.items()})
+NOISE = np.random.default_rng(0).normal(0, 0.1, 400)
 
-    noise = np.random.default_rng(0).normal(0, 0.1, 400)
-    assert rho(noise) < 0.1 < rho(noise[:2])
-    assert rho(noise[:0]) > 0.4
-    assert rho(noise - 0.3) > 0.8
+
+def _sums(log_surprises, estimates=50):
+    """Of a total with some estimates of 100 ± 20, beside respondents who were missed by so much."""
+    value = np.full(estimates, 100.0)
+    terms = totals.error_terms(*totals.error_shape(value, value - 20, value + 20)) | {"forecast": value}
+    terms |= totals.surprise_terms(np.exp(log_surprises), np.ones(len(log_surprises)))
+    return {name: term.sum() for name, term in terms.items()}
+
+
+def _intervals(*rows, part_of=None):
+    sums = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    return totals.total_interval(sums, np.array(part_of or [-1] * len(rows)))
+
+
+def test_the_interval_widens_as_fewer_answer():
+    _, (many, few, none) = _intervals(_sums(NOISE), _sums(NOISE[:4]), _sums(NOISE[:0]))
+    independent = 20 * math.sqrt(50)
+    assert independent < many < 2 * independent < few
+    assert none > 3 * independent
+
+
+def test_a_fall_that_the_forecasts_missed_in_all_respondents_is_covered():
+    (below,), (above,) = _intervals(_sums(NOISE + math.log(0.4)))
+    assert below < -0.6 * 5000 < above < 1000
+
+
+def test_a_silent_group_widens_the_whole_surveys_interval_as_much_as_its_own():
+    rows = _sums(NOISE), _sums(NOISE[:0]), _sums(NOISE, estimates=0)
+    _, (whole, silent, complete) = _intervals(*rows, part_of=[-1, 0, 0])
+    assert (whole, complete) == (pytest.approx(silent), 0)
 
 
 @given(st.lists(st.floats(-1e300, 1e300), max_size=30))

@@ -28,13 +28,23 @@ def test_a_small_case_worked_by_hand():
     design = pd.DataFrame({"unit": ["b"], "group": ["big"], "weight": [3.0]})
     review = rank_returns(cells, design, ["x"])
     # The totals are 900 and 100, each with a quarter of the weight, and 1,000 with half.
-    effect = {"d": 5 / 400 + 5 / 2000, "b": 18 / 3600 + 18 / 2000, "a": 9 / 3600 + 9 / 2000}
-    unlisted = 1 / 400 + 1 / 2000
+    effect = {
+        "d": 5 / 400 + 5 / 2000,
+        "b": 18 / 3600 + 18 / 2000,
+        "a": 9 / 3600 + 9 / 2000,
+        "c": 1 / 400 + 1 / 2000,
+    }
     assert review.cells["unit"].tolist() == list(effect)
     assert review.cells["effect"].tolist() == pytest.approx(list(effect.values()))
-    assert review.cells["group_effect"].tolist() == pytest.approx([0.05, 0.02, 0.01])
-    assert review.error == pytest.approx(sum(effect.values()) + unlisted)
-    assert review.cells["error_left"].iloc[-1] == pytest.approx(unlisted)
+    assert review.cells["group_effect"].tolist() == pytest.approx([5 / 100, 18 / 900, 9 / 900, 1 / 100])
+    assert review.error == pytest.approx(sum(effect.values()))
+
+
+def test_returns_that_no_rule_picked_out_are_listed_only_near_the_top():
+    rows = [(f"u{n:03}", None, 100.0, 1 - n / 1000, "reported", "accepted") for n in range(399)]
+    review = rank_returns(month_of([*rows, ("z", None, 100.0, 0.01, "reported", "suspect")]), None, ["x"])
+    assert review.cells["unit"].tolist() == [*(row[0] for row in rows[:20]), "z"]
+    assert review.cells["error_left"].iloc[-1] == pytest.approx(sum(row[3] for row in rows[20:]) / 40_000)
 
 
 @settings(max_examples=15)

@@ -97,6 +97,17 @@ def test_rows_with_no_domain_count_each_cell_once(groups):
     assert (totals["level"] == "survey").sum() == 4
 
 
+def test_a_silent_group_has_the_same_margin_in_the_total_over_groups():
+    cells = CELLS[CELLS["status"] == CELLS["group"].map({"a": "imputed", "b": "reported"})]
+    totals = totals_of(cells.assign(expected=cells["value"]), design=DESIGN).to_pandas()
+    totals = totals.assign(margin=totals["upper"] - totals["value"]).fillna({"domain": "all"})
+    own = totals[totals["group"] == "a"].merge(
+        totals[totals["group"].isna()], on=["domain", "period", "variable"]
+    )
+    assert set(own["level_y"]) == {"survey", "domain"}
+    np.testing.assert_allclose(own["margin_x"], own["margin_y"], rtol=1e-6)
+
+
 def test_a_total_of_reported_values_has_no_imputation_error():
     totals = totals_of(CELLS[CELLS["status"] == "reported"]).to_pandas()
     assert ((totals["lower"] == totals["value"]) & (totals["upper"] == totals["value"])).all()

@@ -77,7 +77,7 @@ def test_many_groups_and_domains_do_not_grow_the_page(office, tmp_path):
         encoding="utf-8"
     )
     assert len(page) < 100_000
-    assert "1,432 smaller groups" in page
+    assert "1,431 smaller groups" in page
     assert "1,440 smaller domains" in page
 
 

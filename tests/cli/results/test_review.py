@@ -65,7 +65,7 @@ def test_a_filled_in_list_is_an_overrides_file(office, tmp_path, name):
     story = office.command("explain", "--unit", office.awkward[2], "--group", "cattle")
     assert "O'Neil set heads to" in story
     assert '<i>rang</i>; "sure"' in story
-    assert "007 (cattle)" not in office.command("review")
+    assert " 007 (cattle)" not in office.command("review")
     office.command("export", "--out", tmp_path / "cells.parquet")
     exported = pd.read_parquet(tmp_path / "cells.parquet").query("status == 'overridden'")
     assert ((exported["OBS_STATUS"] == "A") == (exported["unit"] == "007")).all()
@@ -74,7 +74,8 @@ def test_a_filled_in_list_is_an_overrides_file(office, tmp_path, name):
 def test_a_survey_without_groups(shops, tmp_path):
     office = shops({"a": [10, 11, 9, 10] * 4 + [40], "b": [5, 6, 5, 4] * 4 + [5]})
     office.command("review", "--out", tmp_path / "review.csv")
-    fill_in(tmp_path / "review.csv", lambda row: {"new_value": 12, "who": "me", "why": "rang"})
+    decision = {"new_value": 12, "who": "me", "why": "rang"}
+    fill_in(tmp_path / "review.csv", lambda row: {"a": decision}.get(row["unit"], {}))
     office.run("2024-12", overrides=[tmp_path / "review.csv"])
     assert office.sql("FROM totals WHERE period = '2024-12-01'")["value"].tolist() == [17]
 
