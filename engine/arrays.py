@@ -1,5 +1,6 @@
-"""Names for the engine's array types. Shapes are given where an array is declared."""
+"""The engine's array types, and quick forms of a few operations on them. Shapes are given where an array is declared."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -15,3 +16,18 @@ Arrays = dict[str, NDArray[Any]]
 def zero_filled(x: Floats) -> Floats:
     """NaN as 0; several times quicker than `numpy.nan_to_num`."""
     return np.where(np.isnan(x), 0.0, x)
+
+
+def every(mask: Mask) -> Mask:
+    """`all` over the last axis; NumPy's own reductions are slow on so short an axis."""
+    return reduce(np.logical_and, (mask[..., k] for k in range(mask.shape[-1])), np.True_)
+
+
+def some(mask: Mask) -> Mask:
+    """`any` over the last axis."""
+    return reduce(np.logical_or, (mask[..., k] for k in range(mask.shape[-1])), np.False_)
+
+
+def summed(x: NDArray[Any]) -> NDArray[Any]:
+    """`sum` over the last axis."""
+    return reduce(np.add, (x[..., k] for k in range(x.shape[-1])), np.int64(0))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask
+from ..arrays import Floats, Ints, Mask, every
 
 _SLACK = 1e-12  # relative; a ratio that sits on its bound must survive floating-point division
 
@@ -89,13 +89,3 @@ def rounded(values: Floats, step: Floats | float) -> Floats:
     per_one = np.round(1 / np.minimum(step, 1))
     exact = np.round(values / step) * np.maximum(step, 1) / per_one
     return np.where(np.isnan(step), values, exact)
-
-
-def every(mask: Mask) -> Mask:
-    """`all` over the variables; NumPy's own reduction is slow on so short an axis."""
-    return np.logical_and.reduce(np.ascontiguousarray(np.moveaxis(mask, -1, 0)))
-
-
-def some(mask: Mask) -> Mask:
-    """`any` over the variables."""
-    return ~every(~mask)

@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Mask
-from .bounds import Bounds, rounded, some
+from ..arrays import Floats, Mask, zero_filled, some
+from ..restriction import condition
+from .bounds import Bounds, rounded
 from .forecast import UNKNOWN, Forecast, restricted
 from .scale import positive_log
 
 _WIDEST = np.log(1e3)  # an interval's half-width in logs; wider says no more
 _MOST_GROWTH = 10.0  # of an estimate over the unit's peak, beyond what the return itself shows
+_JUMPY = 1.0
 _WILD = 3.0  # standard deviations; a larger surprise in one ratio says no more about the others
 
 
@@ -48,8 +50,19 @@ def _outlier_proof(forecast: Forecast, known: Floats) -> Floats:
     """With heavy tails, a wild coordinate is an outlier of its own and must not drag the others."""
     if forecast.tails is None:
         return forecast.covariance
-    surprise = np.nan_to_num(forecast.scale.forward(known) - forecast.mean)
+    scale = forecast.scale
+    surprise = zero_filled(scale.forward(known) - forecast.mean)
     extra = np.maximum((surprise / _WILD) ** 2 - forecast.variance, 0)
+
+    # A wild ratio across a missing value is a jump, and belongs to the links that are prone to them.
+    jacobian, gap = scale.jacobian(forecast.mean), positive_log(known) - scale.log_values(forecast.mean)
+    linear = condition(
+        forecast.mean, forecast.covariance, jacobian * (known > 0)[..., None], zero_filled(gap)
+    )
+    across = np.where(np.isnan(scale.forward(known)), np.abs(linear.standardized), 0).max(
+        axis=-1, keepdims=True
+    )
+    extra += forecast.tolerance * np.clip((across / _WILD) ** 2 - 1, 0, 1) * _JUMPY
     return forecast.covariance + extra[..., None] * np.eye(known.shape[-1])
 
 
@@ -58,7 +71,7 @@ def _by_nearest(forecast: Forecast, known: Floats) -> Floats:
     links_apart = np.abs(path[:, None] - path[None]).sum(axis=-1)
     preference = links_apart - np.arange(len(path)) / (2 * len(path))  # a tie goes to the later variable
     nearest = np.where((known > 0)[:, None, :], preference, np.inf).argmin(axis=-1)
-    shift = np.take_along_axis(np.nan_to_num(positive_log(known) - logs), nearest, axis=-1)
+    shift = np.take_along_axis(zero_filled(positive_log(known) - logs), nearest, axis=-1)
     return np.exp(logs + shift)
 
 

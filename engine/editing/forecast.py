@@ -1,20 +1,34 @@
 """A month's forecast of some returns, restricted by what they report (sections 3.2 to 3.5)."""
 
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, ndtri, stdtr, stdtrit
 
-from ..arrays import Floats, Ints, Mask
+from ..arrays import Floats, Ints, Mask, some, summed
 from ..restriction import Conditioned, condition
-from .bounds import some
 from .scale import Scale, positive_log
 
 UNKNOWN = 1e4
 """The variance of a coordinate about which nothing is known."""
-_JUMPS = 0.05  # the share of months with a jump of the size that `Forecast.tolerance` gives
+_SHARP = 0.03  # in logs; a sharper forecast earns no more of the test's level
+_ALLOWANCE = 0.15  # the share of the tolerance that is added when an error is localized
 _MOST_ITERATIONS = 40
 _LONGEST_STEP = 1.5  # of a logit in one iteration; Newton's steps overshoot where the logit is flat
+
+
+class Tails(NamedTuple):
+    """Errors that follow Student's t, but for occasional jumps. Arrays are (variable,)."""
+
+    df: Floats
+    jumps: Floats
+    """The share of months with a jump, whose variance is the forecast's `tolerance`."""
+
+    @classmethod
+    def student(cls, df: float, width: int) -> "Tails":
+        return cls(np.full(width, df), np.zeros(width))
 
 
 @dataclass(frozen=True)
@@ -27,8 +41,8 @@ class Forecast:
     mean: Floats
     covariance: Floats
     """(return, variable, variable)."""
-    tails: Floats | None
-    """(variable,); Student's degrees of freedom of the errors. None for normal errors."""
+    tails: Tails | None
+    """None for normal errors."""
     tolerance: Floats
     """The variance of the jumps that even a steady series makes now and then without being wrong."""
     basis: Ints
@@ -41,7 +55,7 @@ class Forecast:
     """Estimate as offices do, by the forecast ratio to the nearest reported variable."""
 
     def __getitem__(self, rows: Ints | Mask) -> "Forecast":
-        parts = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "tails"}
+        parts = {f.name: getattr(self, f.name) for f in fields(self)}
         return replace(self, **{n: a[rows] for n, a in parts.items() if isinstance(a, np.ndarray | Scale)})
 
     @property
@@ -52,17 +66,25 @@ class Forecast:
     def variance(self) -> Floats:
         return np.diagonal(self.covariance, axis1=-2, axis2=-1)
 
+    @cached_property
+    def spread(self) -> Floats:
+        """The scale of the error in the log base and in each log ratio."""
+        return np.sqrt(self.variance) * self.scale.slope(self.mean)
+
     @property
     def quantile(self) -> Floats:
         """(variable,); the 97.5% point of each standardized error."""
         return (
-            np.full(self.mean.shape[-1], ndtri(0.975)) if self.tails is None else stdtrit(self.tails, 0.975)
+            np.full(self.mean.shape[-1], ndtri(0.975))
+            if self.tails is None
+            else stdtrit(self.tails.df, 0.975)
         )
 
     @property
     def tolerant_covariance(self) -> Floats:
-        return self.covariance + self.tolerance[..., None] * np.eye(self.mean.shape[-1])
+        return self.covariance + _ALLOWANCE * self.tolerance[..., None] * np.eye(self.mean.shape[-1])
 
+    @cached_property
     def in_logs(self) -> tuple[Floats, Floats]:
         """The mean and tolerant covariance of the log values, linearised at the forecast."""
         jacobian = self.scale.jacobian(self.mean)
@@ -73,16 +95,22 @@ class Forecast:
         return self.p_value(restricted(self.scale, self.mean, self.covariance, values))
 
     def p_value(self, done: Conditioned) -> Floats:
-        """χ² for normal errors. For heavy tails, Fisher's combination of each variable's t test."""
+        """χ² for normal errors. For heavy tails, the most extreme variable, by a weighted Šidák test.
+
+        The weights share the test's level among the variables by their precision, since an error of a
+        given size can be told from chance only where the forecast is sharp.
+        """
         tested = done.free & (done.spread**2 < UNKNOWN / 10)
-        size, count = np.abs(done.standardized) * tested, tested.sum(axis=-1)
+        size, count = np.abs(done.standardized) * tested, summed(tested)
         if self.tails is None:
-            p = chdtrc(np.maximum(count, 1), (size**2).sum(axis=-1))
+            p = chdtrc(np.maximum(count, 1), summed(size**2))
         else:
+            df, jumps = self.tails
             beside_jumps = size / np.sqrt(1 + self.tolerance / done.spread**2)
-            tail = (1 - _JUMPS) * stdtr(self.tails, -size) + _JUMPS * stdtr(self.tails, -beside_jumps)
-            logs = np.log(np.maximum(2 * tail, 1e-300))
-            p = chdtrc(2 * np.maximum(count, 1), np.maximum(-2 * logs.sum(axis=-1), 0))
+            each = 2 * ((1 - jumps) * stdtr(df, -size) + jumps * stdtr(df, -beside_jumps))
+            weight = tested / np.sqrt(self.spread**2 + _SHARP**2)
+            least = np.minimum.reduce(np.moveaxis(each / np.maximum(weight, 1e-12), -1, 0).copy())
+            p = -np.expm1(summed(np.log1p(-np.minimum(weight * least[..., None], 1 - 1e-12))))
         # Exactly 0 is kept for returns that break a hard edit.
         return np.where(count > 0, np.maximum(p, 1e-300), np.nan)
 

@@ -8,9 +8,9 @@ from itertools import product
 
 import numpy as np
 
-from ..arrays import Floats, Mask
+from ..arrays import Floats, Mask, every, some, zero_filled
 from ..restriction import Conditioned, condition
-from .bounds import Bounds, every, rounded, some
+from .bounds import Bounds, rounded
 from .forecast import Forecast
 from .scale import positive_log
 
@@ -35,7 +35,7 @@ def blame(forecast: Forecast, bounds: Bounds, values: Floats, fixed: Mask) -> tu
     score = score - 1e3 * every(np.isnan(rest)) + 1e-3 * (dropped * np.arange(values.shape[-1])).sum(-1)
     score = np.where(allowed, score, -np.inf)
     best = score.argmax(axis=0)
-    return dropped[best, 0] & some(allowed.T)[:, None], score.max(axis=0)
+    return dropped[best, 0] & allowed.any(axis=0)[:, None], score.max(axis=0)
 
 
 def suspects(forecast: Forecast, values: Floats, fixed: Mask, alpha: float) -> Mask:
@@ -44,7 +44,7 @@ def suspects(forecast: Forecast, values: Floats, fixed: Mask, alpha: float) -> M
     done = _restricted(forecast, np.where(dropped, np.nan, values))
     passes = allowed & ~(forecast.p_value(done) < alpha)
     score = np.where(passes, _log_density(done) - 1e4 * dropped.sum(axis=-1), -np.inf)
-    return dropped[score.argmax(axis=0), 0] & some(passes.T)[:, None]
+    return dropped[score.argmax(axis=0), 0] & passes.any(axis=0)[:, None]
 
 
 def undo_slips(forecast: Forecast, bounds: Bounds, values: Floats, fixed: Mask) -> Floats:
@@ -81,9 +81,9 @@ def _subsets(values: Floats, fixed: Mask) -> tuple[Mask, Mask]:
 
 
 def _restricted(forecast: Forecast, values: Floats) -> Conditioned:
-    mean, covariance = forecast.in_logs()
+    mean, covariance = forecast.in_logs
     gap = positive_log(values) - mean
-    return condition(mean, covariance, ~np.isnan(gap)[..., None] * np.eye(gap.shape[-1]), np.nan_to_num(gap))
+    return condition(mean, covariance, ~np.isnan(gap)[..., None] * np.eye(gap.shape[-1]), zero_filled(gap))
 
 
 def _log_density(done: Conditioned) -> Floats:

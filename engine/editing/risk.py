@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, zero_filled
 from .forecast import Forecast
 from .scale import positive_log
 
@@ -13,10 +13,10 @@ _TAILS = 6.0
 
 def reported_risk(forecast: Forecast, values: Floats) -> Floats:
     """(return, variable); the chance that a value is wrong times its likely error, in its own units."""
-    mean, covariance = forecast.in_logs()
+    mean, covariance = forecast.in_logs
     gap, width = positive_log(values) - mean, values.shape[-1]
     known = ~np.isnan(gap)
-    gap, both = np.nan_to_num(gap), known[:, :, None] & known[:, None, :]
+    gap, both = zero_filled(gap), known[:, :, None] & known[:, None, :]
     ridge = np.where(known, 1e-10 * np.diagonal(covariance, axis1=1, axis2=2) + 1e-10, 1)
     precision = np.linalg.inv(covariance * both + ridge[..., None] * np.eye(width))
     pull = np.einsum("nij,nj->ni", precision, gap)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Arrays, Floats, Ints
-from ..editing.bounds import Bounds, some
-from ..editing.forecast import Forecast
+from ..arrays import Arrays, Floats, Ints, some, zero_filled
+from ..editing.bounds import Bounds
+from ..editing.forecast import Forecast, Tails
 from ..editing.scale import Scale, positive_log
 from ..monthly.block import Block
 from ..monthly.reasons import Basis
@@ -76,11 +76,11 @@ class OfficeModel:
         basis: Ints = np.full(logs.shape, self._basis)
         if self._basis != Basis.CARRY_FORWARD:
             link = self._pool["link1"][at, group]
-            logs += np.nan_to_num(link)
+            logs += zero_filled(link)
             basis = np.where(np.isnan(link), Basis.CARRY_FORWARD, Basis.RATIO_OF_MEANS)
         if self._basis == Basis.YEAR_AGO:
             then = positive_log(self._year[self._block.months[at] % 12])
-            logs = np.where(np.isnan(then), logs, then + np.nan_to_num(self._pool["link12"][at, group]))
+            logs = np.where(np.isnan(then), logs, then + zero_filled(self._pool["link12"][at, group]))
             basis = np.where(np.isnan(then), basis, Basis.YEAR_AGO)
         mean = np.where(started, scale.log_ratios(logs), start)
         jump = self._doubts.confirmed(scale.forward(sent) - mean)
@@ -92,7 +92,7 @@ class OfficeModel:
             scale=scale,
             mean=self._mean,
             covariance=variance[..., None] * np.eye(mean.shape[-1]),
-            tails=np.full(mean.shape[-1], _TAILS),
+            tails=Tails.student(_TAILS, mean.shape[-1]),
             tolerance=self._bounds.rounding_variance(scale.backward(self._mean)),
             basis=np.where(started, basis, start_basis),
             seen=self._seen.copy(),
@@ -113,7 +113,7 @@ class OfficeModel:
         self._started |= observed
         self._started[:, 0] |= ~np.isnan(z[:, 0])
         np.copyto(self._last, z, where=~np.isnan(z) & self._started)
-        self._year[self._block.months[at] % 12] = np.nan_to_num(outcome.value)
+        self._year[self._block.months[at] % 12] = zero_filled(outcome.value)
         self._silent[:] = np.where(observed, 0, np.minimum(self._silent + self._started, 12))
         self._seen += some(observed)
 

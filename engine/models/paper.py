@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...config.method import Model as Settings
-from ..arrays import Arrays, Floats, Ints, Mask
-from ..editing.bounds import Bounds, every, some
+from ..arrays import Arrays, Floats, Ints, Mask, every, some
+from ..editing.bounds import Bounds
 from ..editing.forecast import Forecast
 from ..editing.scale import Scale
 from ..monthly.block import Block

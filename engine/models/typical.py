@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Arrays, Floats, Ints, Mask
-from ..editing.bounds import Bounds, some
+from ..arrays import Arrays, Floats, Ints, Mask, some
+from ..editing.bounds import Bounds
 from ..editing.forecast import UNKNOWN
 from ..editing.scale import Scale
 from ..monthly.reasons import Basis

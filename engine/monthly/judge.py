@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Ints, Mask
+from ..arrays import Floats, Ints, Mask, every, some
 from ..editing import localize
-from ..editing.bounds import Bounds, every, some
+from ..editing.bounds import Bounds
 from ..editing.forecast import Forecast
 from .reasons import Basis, Rule
 from .spec import Spec

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Floats, Mask
-from ..editing.bounds import Bounds, every, some
+from ..arrays import Floats, Mask, every, some
+from ..editing.bounds import Bounds
 from .block import CLOSED, OPEN, Block
 from .state import Memory
 

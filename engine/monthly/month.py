@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask
-from ..editing.bounds import Bounds, every, some
+from ..arrays import Floats, Ints, Mask, every, some, zero_filled
+from ..editing.bounds import Bounds
 from ..editing.estimate import estimate
 from ..editing.forecast import UNKNOWN, Forecast
 from ..editing.risk import reported_risk
@@ -92,7 +92,7 @@ def mend_month(
         upper=np.full_like(given, np.nan),
         expected=np.where((forecast.variance >= UNKNOWN) @ forecast.scale.path.T > 0, np.nan, expected),
         risk=reported_risk(forecast, verdict.kept) * ~vouched,
-        spread=np.sqrt(forecast.variance) * forecast.scale.slope(forecast.mean),
+        spread=forecast.spread,
         rule=verdict.rule,
         basis=verdict.basis,
         p_value=verdict.p_value,
@@ -101,7 +101,7 @@ def mend_month(
 
     at_rest = every(out.value == 0)[:, None] & (given == 0)
     out.rule[at_rest] = Rule.AT_REST
-    np.copyto(out.risk, _SUDDEN_REST * np.nan_to_num(out.expected), where=at_rest & ~idle & ~vouched)
+    np.copyto(out.risk, _SUDDEN_REST * zero_filled(out.expected), where=at_rest & ~idle & ~vouched)
     _note_overrides(out, np.flatnonzero(some(vouched)), forecast, bounds, reported, overrides)
     return out
 
@@ -110,7 +110,7 @@ def _fill(out: Results, rows: Ints, forecast: Forecast, bounds: Bounds, peak: Fl
     """Estimate what is missing or was dropped, and give every changed value its interval."""
     forecast, bounds, kept, basis = forecast[rows], bounds[rows], out.value[rows], out.basis[rows]
     gaps, clipped = np.isnan(kept), basis == Basis.CLIPPED
-    zeros = zeros_to_come(kept, idle[rows], np.nan_to_num(out.expected[rows]), bounds)
+    zeros = zeros_to_come(kept, idle[rows], zero_filled(out.expected[rows]), bounds)
     result = estimate(forecast, bounds, kept, peak[rows])
     value, lower, upper = result.value, result.lower, result.upper
     if (some_zero := np.flatnonzero(some(zeros))).size:

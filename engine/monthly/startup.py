@@ -6,9 +6,9 @@ surprise at the end of a gap then says something about every month inside it.
 
 import numpy as np
 
-from ..editing.bounds import Bounds, some
+from ..editing.bounds import Bounds
 from ..editing.estimate import estimate
-from ..editing.forecast import UNKNOWN, Forecast
+from ..editing.forecast import UNKNOWN, Forecast, Tails
 from ..editing.scale import Scale
 from .month import Results, interval_risk
 from .reasons import Basis
@@ -40,7 +40,7 @@ def interpolate(results: Results, bounds: Bounds) -> None:
     shared = _LASTING * (1 + (into - 1) * _LASTING)
     gain = informed * shared / (1 + np.maximum(length - 1, 0) * _LASTING**2)
     reach = _WILD * results.spread[end]
-    surprise = np.nan_to_num(np.clip(z[end] - scale.forward(results.expected)[end], -reach, reach))
+    surprise = zero_filled(np.clip(z[end] - scale.forward(results.expected)[end], -reach, reach))
     filtered = scale[row].forward(results.value[at])
     mean = np.where(first, z[end], np.where(np.isnan(filtered), z[at], filtered) + gain * surprise)
     variance = results.spread[at] ** 2 * (1 - gain * shared / (1 + np.maximum(into - 1, 0) * _LASTING**2))
@@ -49,9 +49,9 @@ def interpolate(results: Results, bounds: Bounds) -> None:
     forecast = Forecast(
         rows=row,
         scale=scale[row],
-        mean=np.nan_to_num(mean),
+        mean=zero_filled(mean),
         covariance=np.where(np.isnan(mean), UNKNOWN, variance)[..., None] * np.eye(z.shape[-1]),
-        tails=np.full(z.shape[-1], _TAILS),
+        tails=Tails.student(_TAILS, z.shape[-1]),
         tolerance=np.zeros_like(mean),
         basis=results.basis[at],
         seen=np.zeros_like(row),

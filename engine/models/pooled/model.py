@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Arrays, Floats
 from ...editing.bounds import Bounds
-from ...editing.forecast import Forecast
+from ...editing.forecast import Forecast, Tails
 from ...monthly.block import Block
 from ...monthly.reasons import Basis
 from ...monthly.state import Memory
@@ -31,7 +31,8 @@ _DISCOUNT = 0.985
 _SPREAD_DISCOUNT = 0.97
 _CORRELATION_PRIOR = 20.0
 _OWN_MODEL = 12  # returns, before an estimate is said to rest on the unit's own model
-_TOLERANCE = 0.1, 0.02  # in logs, of the base and of a ratio: the size of the jumps that steady series make
+_JUMP = 0.3  # a steady series' rare jumps, as a multiple of its group's large error
+_TRIVIAL = 0.04  # in logs, the least that they are
 _PEER_SHARE = 1.5  # the variance that a series owes to what its peers show, as a multiple of the part it used
 
 
@@ -112,14 +113,14 @@ class PooledModel:
         variance = (spread**2 + _PEER_SHARE * peers.absent * self._own.from_peers) * pool["stretch"][at] ** 2
         variance = np.where(started, np.maximum(variance, rounding / slope**2 / 2), start_variance)
         self._own.covariance[:] = self._covariance(at, np.sqrt(variance))
-        tolerance = np.where(np.arange(mean.shape[-1]) == 0, *_TOLERANCE) ** 2 + rounding
+        jumps = _JUMP * pool["large_error"][at].take(block.group, axis=0)
         forecast = Forecast(
             rows=np.arange(len(mean)),
             scale=scale,
             mean=mean,
             covariance=self._own.covariance.copy(),
-            tails=pool["tails"][at],
-            tolerance=tolerance / slope**2,
+            tails=Tails(*pool["tails"][at]),
+            tolerance=jumps**2 + (_TRIVIAL**2 + rounding) / slope**2,
             basis=np.where(
                 started, np.where(seen >= _OWN_MODEL, Basis.POOLED, Basis.GROUP_MODEL), start_basis
             ),

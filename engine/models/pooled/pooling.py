@@ -31,7 +31,7 @@ def tally_regressions(
     series, nobody = Filter(bounds.parent, memory), np.zeros(z.shape[1:], bool)
     products = np.zeros((months, groups, width, len(TERMS) + 1, len(TERMS) + 1))
     together = np.zeros((months, groups, width, width))
-    sizes, scores = np.empty_like(z), np.empty(z.shape, np.int8)
+    errors, scales, scores = np.empty_like(z), np.empty_like(z), np.empty(z.shape, np.int8)
     for at, month in enumerate(block.months):
         others = peers_of(at, block.group, notes, peers)
         view, known = series.look(month, others), ~np.isnan(z[at])
@@ -39,7 +39,7 @@ def tally_regressions(
         unrest = np.sqrt(np.maximum(others.spread**2 - (2 * others.usual_spread) ** 2, 0))
         mean, spread = view.plain + jump, np.maximum(view.scale, unrest)
         error = np.where(series.started, z[at] - mean, np.nan)
-        sizes[at], error = np.abs(error) / view.scale, zero_filled(error)
+        errors[at], scales[at], error = np.abs(error), view.scale, zero_filled(error)
         score = on_grid(np.clip(error / spread, -LARGEST_SCORE, LARGEST_SCORE), analogues.SCORE_BITS)
         scores[at] = score * 2**analogues.SCORE_BITS
         usable = series.learn(month, view, jump, mean, spread, Report(z[at], known, z[at], nobody))
@@ -52,7 +52,7 @@ def tally_regressions(
     sums = {
         "products": products,
         "together": together,
-        "sizes": calibration.tally_sizes(sizes, block.group, groups),
+        **calibration.tally_errors(errors, scales, block.group, groups),
         "likeness": analogues.tally_likeness(analogues.score_history(scores, memory), members, groups),
     }
     return {"scores": scores}, sums
@@ -72,7 +72,8 @@ def fit_groups(sums: Arrays, memory: Memory) -> Arrays:
         "coefficients": np.array(coefficients),
         "correlation": np.array(correlation),
         "likeness": analogues.likeness_history(sums, memory),
-        **calibration.calibrate(with_survey(sums["sizes"]), memory),
+        "large_error": calibration.large_errors(sums, memory),
+        **calibration.calibrate(sums, memory),
     }
 
 
