@@ -49,8 +49,8 @@ def shard_runner(workers: int, dask: str | None, processes: bool) -> Iterator[Ta
 def fan_out(runner: TaskRunner[Any], task: Task[..., None], folder: Path, shards: int) -> Iterator[int]:
     """Run a task on every shard, and count them off. All have ended by the time a failure is raised."""
     futures = [runner.submit(task, {"folder": folder, "shard": shard}) for shard in range(shards)]
-    runtime.unconfirmed.update(future.task_run_id for future in futures)
-    for done, _ in enumerate(as_completed(futures), start=1):
+    for done, future in enumerate(as_completed(futures), start=1):
+        runtime.unconfirmed.add(future.task_run_id)
         yield done
     for future in futures:
         future.result()
@@ -58,6 +58,7 @@ def fan_out(runner: TaskRunner[Any], task: Task[..., None], folder: Path, shards
 
 @contextmanager
 def _dask_runner(where: str, workers: int) -> Iterator[TaskRunner[Any]]:
+    from distributed import KilledWorker
     from prefect_dask.task_runners import DaskTaskRunner
 
     if where == "local":
@@ -86,6 +87,11 @@ def _dask_runner(where: str, workers: int) -> Iterator[TaskRunner[Any]]:
             ) from None
         try:
             yield runner
+        except KilledWorker:
+            raise ShareableError(
+                "Several Dask workers died on the same shard, perhaps for want of memory, and this run "
+                "published nothing. Set a smaller shard_size in [production]."
+            ) from None
         finally:
             if where == "local":  # its workers end with it, and may still hold states to send
                 runtime.confirm_states()

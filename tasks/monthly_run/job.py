@@ -9,10 +9,12 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 
+from ...config.errors import InputError
 from ...config.loading import parse_survey, survey_text
 from ...config.months import month_text
 from ..errors import ShareableError
@@ -72,6 +74,11 @@ class Job:
         self._news = _news(self._delivery, changed)
         self._window = self.survey.production.revision_window
         self.steps = planning.plan(store.runs(), self._news, request, self._window, version("surveymend"))
+        if self.steps and self.survey.production.dask and not find_spec("prefect_dask"):
+            raise InputError(
+                f"{request.survey}: production.dask needs the package prefect-dask, which is surveymend's "
+                "extra `dask`. Install it, or remove the setting."
+            )
         self._notes = [*notes, *self._delivery.notes]
 
     @property

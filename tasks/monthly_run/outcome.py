@@ -8,6 +8,7 @@ from ...config.months import first_day
 from ..store import Run, Store, database, layout, writing
 from ..store.runs import span_text
 from ..summary import Counts, count
+from ..wording import printable
 from .planning import waiting_notes
 from .request import Request
 
@@ -46,7 +47,7 @@ class Outcome:
         return [
             self.headline,
             *self.counts.lines(),
-            *(f"Note: {note}" for note in self.notes),
+            *(f"Note: {printable(note)}" for note in self.notes),
             f"Tables: {_shown(self.store.path / layout.DATABASE)}",
             f"Report: {_shown(self.report)}" + (f" ({self.verdict})" if self.verdict else ""),
         ]
@@ -54,15 +55,13 @@ class Outcome:
 
 def conclude(store: Store, added: tuple[Run, ...], request: Request, notes: Sequence[str]) -> Outcome:
     """Write the report and sum up. This also makes good what an interrupted run left undone."""
-    from ..report import write_report
-
     writing.clear_work(store.path)
     notes = [*(note for run in added for note in run.notes), *notes, *waiting_notes(store.runs())]
     if not database.is_current(store):
         notes += writing.refresh_database(store)
     last, months = store.run(), range(max(request.months.start, store.months().start), request.months.stop)
     report = store.report_path(last)
-    verdict = None if report.exists() else write_report(store, last.period, report)
+    verdict = None if report.exists() else _write_report(store, last.period, report)
     if request.first is not None and months.start < last.start:
         notes.append(
             f"{span_text(range(months.start, min(months.stop, last.start)))} stayed start-up history. "
@@ -72,6 +71,16 @@ def conclude(store: Store, added: tuple[Run, ...], request: Request, notes: Sequ
         query = "FROM totals WHERE level = 'survey' AND period >= ?"
         totals = connection.sql(query, params=[first_day(months.start)]).to_arrow_table()
     return Outcome(store, added, count(totals, months), report, verdict, tuple(notes))
+
+
+def _write_report(store: Store, month: int, path: Path) -> str:
+    from ..report import write_report
+
+    draft = writing.new_work_folder(store.path) / path.name
+    verdict = write_report(store, month, draft)
+    path.parent.mkdir(exist_ok=True)
+    draft.replace(path)
+    return verdict
 
 
 def _shown(path: Path) -> Path:

@@ -49,7 +49,7 @@ class Step:
 
 def plan(runs: Sequence[Run], news: News, request: Request, window: int, version: str) -> list[Step]:
     """No steps means that the request changes nothing."""
-    asked = request.months
+    asked, reopened = request.months, request.reopen_from
     if not runs:
         earliest = min(news.returns)
         _check_reaches(asked, earliest)
@@ -61,7 +61,7 @@ def plan(runs: Sequence[Run], news: News, request: Request, window: int, version
     # As month-by-month runs would have it: the window is that of the first new month.
     open_from = min(last.latest + 1, stop - 1) - window
     stale = {month for month in (*waiting(runs, news), *_outdated(runs, news, held)) if month <= last.latest}
-    if (reopened := request.reopen_from) is not None:
+    if reopened is not None:
         open_from = min(open_from, reopened)
         stale |= {m for m, run in held.items() if m >= reopened and runs[run - 1].version != version}
     first = min((month for month in stale if month >= open_from), default=last.latest + 1)

@@ -14,7 +14,6 @@ from pydantic import BaseModel
 
 from ...config.errors import SurveymendError
 from ...config.months import first_day
-from ..writing import replacing
 from . import layout
 from .parts import NO_ROOM, checksum
 from .store import Store
@@ -81,8 +80,8 @@ def install(store: Store, drafted: Path) -> list[str]:
             f"{target} is open in another program, and this system cannot replace an open file, so it "
             "still shows an earlier run. Close it, and run `surveymend rebuild`."
         ]
-    with replacing(_receipt_path(store)) as path:
-        path.write_text(receipt.model_dump_json(), encoding="utf-8")
+    _receipt_path(store).parent.mkdir(exist_ok=True)
+    _receipt_path(store).write_text(receipt.model_dump_json(), encoding="utf-8")
     return []
 
 
