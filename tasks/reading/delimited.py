@@ -25,7 +25,7 @@ from .text import clean, counted, quoted
 
 _DELIMITERS = "\t;|,"  # a comma comes last, since it may be a decimal mark in a file that has another
 _SEP_LINE = re.compile(r'"?sep=(.)"?[\t;|,]*\s*', re.IGNORECASE)
-_BATCH = 50_000
+_BATCH = 5_000
 
 
 @dataclass(frozen=True)

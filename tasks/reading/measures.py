@@ -81,15 +81,21 @@ class Measures:
 
     def _plain(self, text: pa.ChunkedArray, decimals: int | None) -> Floats | None:
         """The quick way, for a column that has only numbers as programs write them."""
+        marks = [mark for mark in OTHER_MARK if holds(text, mark)]
+        if len(marks) > 1:
+            return None
+        if marks and marks[0] != self._options.decimal:
+            figures = Figures(sample(text), self._options)
+            if not (figures.proven or figures.either.any()):
+                return None
+            verdict = self._decide(figures, decimals)
+            needs_note = verdict.reason and (verdict.mark, self._grid.delimiter) != (".", ",")
+            if verdict.mark != marks[0] or needs_note:
+                return None
         try:
-            values = to_floats(text)
+            return to_floats(pc.replace_substring(text, ",", ".") if marks == [","] else text)
         except pa.ArrowInvalid:
             return None
-        if self._options.decimal == "." or not holds(text, "."):
-            return values
-        figures = Figures(sample(text), self._options)
-        verdict = self._decide(figures, decimals) if figures.proven or figures.either.any() else Verdict(None)
-        return values if verdict.mark == "." and (not verdict.reason or self._grid.delimiter == ",") else None
 
     def _dialect(self, text: pa.ChunkedArray, decimals: int | None) -> Floats:
         figures = Figures(text, self._options)
