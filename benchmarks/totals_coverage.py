@@ -1,6 +1,6 @@
 """Hide real returns, and see how often the totals' intervals hold the truth and how biased the totals are.
 
-    python benchmarks/totals_coverage.py PANELS [--method pooled] [--seeds 4]
+    python benchmarks/totals_coverage.py PANELS [--method pooled] [--seeds 3]
 
 PANELS is a folder of surveys, each a NAME.csv with its NAME.toml. Prints the tables of docs/totals.md.
 """
@@ -113,7 +113,7 @@ def main() -> None:
     )
     parser.add_argument("panels", type=Path)
     parser.add_argument("--method")
-    parser.add_argument("--seeds", type=int, default=4)
+    parser.add_argument("--seeds", type=int, default=3)
     given = parser.parse_args()
     totals = pd.concat(
         scored_totals(cells).assign(panel=path.stem, pattern=pattern)

@@ -12,17 +12,18 @@ from ..config.errors import InputError
 from ..config.months import first_day, month_text
 from ..config.survey import Survey
 from ..engine.monthly.reasons import FLAGGED_CODES
+from .overrides import ACTIONS
 from .reading import read_table
 from .totals import ESTIMATED, NOT_OPEN
 from .vintage import Vintage
 from .wording import aligned, finding, month_name, number, plural, series_name, small_percent
-from .writing import check_target, write_table
+from .writing import Form, check_target, write_table
 
 INFLUENTIAL = 0.01
 """A return wants checking before publication if its likely error is this share of a group's total."""
 _TOP_SHARE, _TOP_COUNT = 0.05, 10  # the top of the ranking is listed even if no rule fired
 _SHARES = ("group_effect", "effect", "error_left")
-FILL_IN = ("action", "new_value", "who", "why")
+FILL_IN: Form = {"action": ACTIONS, "new_value": (), "who": (), "why": ()}
 REVIEW_SCHEMA = pa.schema(
     [
         ("rank", pa.int64()),
@@ -169,7 +170,7 @@ def _holds_decisions(path: Path) -> bool:
     if not path.exists():
         return False
     try:
-        table = read_table(path, ["unit"], optional=FILL_IN)
+        table = read_table(path, ["unit"], optional=list(FILL_IN))
         return any(table.has(name) and any(table.text(name)) for name in FILL_IN)
     except InputError:
         return False

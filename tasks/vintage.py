@@ -88,5 +88,7 @@ def open_vintage(
     with store.connect(as_of, since) as connection:
         try:
             yield Vintage(store, store.run(as_of), connection)
-        except (duckdb.IOException, duckdb.InvalidInputException) as error:
-            raise SurveymendError(f"{store.path} cannot be read: {error}. Restore that file.") from None
+        except duckdb.Error as error:  # a damaged Parquet file raises the base class itself
+            raise SurveymendError(
+                f"{store.path} cannot be read ({error}). If a file is damaged, restore it from a backup."
+            ) from None

@@ -3,7 +3,7 @@
 import math
 import os
 import uuid
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import chain
 from os import PathLike
@@ -18,6 +18,9 @@ import pyarrow.parquet
 from ..config.errors import InputError, SurveymendError
 
 pc: Any = pyarrow.compute  # its functions are made at import, so type checkers cannot see them
+
+Form = Mapping[str, tuple[str, ...]]
+"""The columns that a person is to fill in, each with its choices if it has any."""
 
 TABLE_SUFFIXES = (".parquet", ".csv", ".xlsx")
 SHEET_ROWS = 1_048_575  # Excel's limit, less the header
@@ -60,7 +63,7 @@ def replacing(path: str | PathLike[str]) -> Iterator[Path]:
 
 
 def write_table(
-    tables: pa.Table | Iterable[pa.Table], path: str | PathLike[str], *, fill_in: Collection[str] = ()
+    tables: pa.Table | Iterable[pa.Table], path: str | PathLike[str], *, fill_in: Form | None = None
 ) -> None:
     """Write a table, or at least one part of a table, in the format that the suffix names.
 
@@ -80,7 +83,7 @@ def write_table(
             case ".csv":
                 _write_csv(parts, draft, marked=bool(fill_in))
             case _:
-                _write_workbook(_one_sheet(parts, path), draft, fill_in)
+                _write_workbook(_one_sheet(parts, path), draft, fill_in or {})
 
 
 def _write_csv(parts: Iterable[pa.Table], path: Path, marked: bool) -> None:
@@ -118,7 +121,7 @@ def _one_sheet(parts: Iterable[pa.Table], path: str | PathLike[str]) -> pa.Table
     return pa.concat_tables(kept)
 
 
-def _write_workbook(table: pa.Table, path: Path, fill_in: Collection[str]) -> None:
+def _write_workbook(table: pa.Table, path: Path, fill_in: Form) -> None:
     import xlsxwriter
     from xlsxwriter.exceptions import FileCreateError
 
@@ -129,6 +132,8 @@ def _write_workbook(table: pa.Table, path: Path, fill_in: Collection[str]) -> No
     for place, name in enumerate(table.column_names):
         sheet.set_column(place, place, _width(name, table[place], name in fill_in))
         _write_cell(sheet, 0, place, name, heading)
+        if choices := fill_in.get(name):
+            sheet.data_validation(1, place, SHEET_ROWS, place, {"validate": "list", "source": list(choices)})
     sheet.freeze_panes(1, 0)
     sheet.autofilter(0, 0, table.num_rows, table.num_columns - 1)
     batches = table.to_batches(max_chunksize=10_000)

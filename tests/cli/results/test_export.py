@@ -107,3 +107,11 @@ def test_mistakes_are_named_and_write_nothing(published, tmp_path, arguments, me
 def test_the_stores_own_files_are_not_overwritten(office):
     own = next(office.store.glob("runs/*/cells/*.parquet"))
     assert "store's own files" in office.command("export", "--out", own, status=2)
+
+
+def test_a_damaged_file_gets_a_message(office, tmp_path):
+    for part in office.store.glob("runs/*/cells/*.parquet"):
+        whole = part.read_bytes()
+        part.write_bytes(whole[:4] + b"x" * 2000 + whole[2004:])
+    assert "from a backup" in office.command("export", "--out", tmp_path / "out.csv", status=1)
+    assert not (tmp_path / "out.csv").exists()
