@@ -10,6 +10,18 @@ app = typer.Typer()
 Files = Annotated[list[str], typer.Argument(metavar="FILE…", help="Files, folders or globs of returns.")]
 SurveyFile = Annotated[str, typer.Option("--survey", help="The survey file, or the preset `abattoirs`.")]
 
+_IMPUTATION = """Imputation, with 5% of returns hidden whole and 5% in part
+  log_error   mean absolute log error: 0.05 is about 5%
+  size_error  absolute error over the true total, so that large units count most
+  bias        signed error over the true total
+  coverage    truths inside the 95% interval
+  alarms      returns whose remaining values fail the test"""
+_EDITING = """Editing, with a unit slip in 2% of returns and a 25% error in another 2%
+  false_alarms    untouched returns that fail the test
+  clean_changed   untouched values that were altered
+  errors_flagged  25% errors whose return fails the test
+  slips_undone    slips that were restored exactly"""
+
 
 @app.command()
 def impute(
@@ -49,3 +61,40 @@ def impute(
         + "."
     )
     out.print(f"The cells table is in {target}")
+
+
+@app.command()
+def evaluate(
+    files: Files,
+    survey_file: SurveyFile,
+    method: Annotated[
+        list[str] | None, typer.Option(help="A method to score; repeat it for several. Default: all five.")
+    ] = None,
+    months: Annotated[int, typer.Option(min=1, help="Score the last so many months.")] = 12,
+    repeats: Annotated[int, typer.Option(min=1, help="Random draws of the damage.")] = 3,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    target: Annotated[
+        Path | None, typer.Option("--out", help="Also write the scores: .csv, .xlsx or .parquet.")
+    ] = None,
+) -> None:
+    """Hide and corrupt part of your own returns, and score each method against the truth."""
+    from ..config.loading import load_survey
+    from ..config.method import METHODS
+    from ..tasks.evaluate import evaluate_returns, write_scores
+    from ..tasks.ingest import read_returns
+    from ..tasks.mend import check_output
+    from .console import out, print_notes, progress
+
+    survey = load_survey(survey_file)
+    if target:
+        check_output(target, files)
+    with progress() as show:
+        returns = read_returns(files, survey)
+        scores = evaluate_returns(returns, survey, method or METHODS, months, repeats, seed, show)
+    print_notes(returns.notes)
+    for heading, table in ((_IMPUTATION, scores.imputation), (_EDITING, scores.editing)):
+        out.print(f"\n{heading}\n")
+        out.print(table.to_string(index=False, float_format="{:.3f}".format, na_rep="-"))
+    if target:
+        write_scores(scores, target)
+        out.print(f"\nThe scores are in {target}")

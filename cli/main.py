@@ -1,5 +1,6 @@
 """The `surveymend` command: gathers the subcommands and turns errors into exit statuses."""
 
+import io
 import sys
 from typing import Annotated
 
@@ -33,6 +34,9 @@ def _top(
 
 def main() -> None:
     """Exit 0 when done, 2 on bad input or usage, and 1 on anything else."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a unit's name must not crash an ASCII terminal
     try:
         app()
     except Exception as error:

@@ -1,5 +1,36 @@
 """Pure numerics. Only the names in `__all__` are public."""
 
-from .restriction import Restricted, restrict
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-__all__ = ["Restricted", "restrict"]
+if TYPE_CHECKING:
+    from .disaggregation import (
+        Disaggregation,
+        Disaggregations,
+        compare_methods,
+        disaggregate,
+        rank_indicators,
+    )
+    from .forecasting import Forecast, forecast
+    from .restriction import Restricted, restrict
+
+__all__ = [
+    "Disaggregation",
+    "Disaggregations",
+    "Forecast",
+    "Restricted",
+    "compare_methods",
+    "disaggregate",
+    "forecast",
+    "rank_indicators",
+    "restrict",
+]
+
+_HOMES = {"forecast": "forecasting", "restrict": "restriction", "restricted": "restriction"}
+
+
+def __getattr__(name: str) -> Any:
+    """Imports on first use, so that the monthly run does not pay for the time-series tools."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES.get(name.lower(), 'disaggregation')}", __name__), name)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Mask, zero_filled, some
+from ..arrays import Floats, Mask, some, zero_filled
 from ..restriction import condition
 from .bounds import Bounds, rounded
 from .forecast import UNKNOWN, Forecast, restricted
@@ -86,7 +86,7 @@ def _half_widths(forecast: Forecast, z: Floats, covariance: Floats, known: Mask)
     reach = (shares * quantile).sum(axis=-1) / shares.sum(axis=-1)
 
     # Secants follow the logit's bend, but only tangents keep a restriction across a missing value.
-    bridged = some(known[:, 1:] & ~known[:, list(scale.parent[1:])])[:, None, None]
+    bridged = some(known & ~known[:, scale.partner])[:, None, None]
     widths = []
     for step in (-quantile * spread, quantile * spread):
         secant = scale.path * ((scale.release(z + step) - scale.release(z)) / step)[:, None, :]

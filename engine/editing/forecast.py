@@ -15,7 +15,8 @@ UNKNOWN = 1e4
 """The variance of a coordinate about which nothing is known."""
 _SHARP = 0.03  # in logs; a sharper forecast earns no more of the test's level
 _ALLOWANCE = 0.15  # the share of the tolerance that is added when an error is localized
-_MOST_ITERATIONS = 40
+_MOST_ITERATIONS = 25
+_CONVERGED = 1e-4  # a step so short leaves an error of about its square in the restrictions
 _LONGEST_STEP = 1.5  # of a logit in one iteration; Newton's steps overshoot where the logit is flat
 
 
@@ -145,5 +146,5 @@ def restricted(scale: Scale, mean: Floats, covariance: Floats, values: Floats) -
         for field in fields(done):
             getattr(done, field.name)[rows] = getattr(again, field.name)
         done.mean[rows] = point[rows]
-        rows = rows[logit_step[:, 0] > 1e-9]
+        rows = rows[logit_step[:, 0] > _CONVERGED]
     return done

@@ -53,6 +53,11 @@ class Scale:
     def __getitem__(self, rows: Ints | Mask) -> "Scale":
         return Scale(self.parent, self.a[rows], self.b[rows], self.least[rows], self.most[rows])
 
+    @property
+    def partner(self) -> list[int]:
+        """The variable that each coordinate needs besides its own: its parent, or for the base itself."""
+        return [0, *self.parent[1:]]
+
     @cached_property
     def path(self) -> Floats:
         """(variable, link); 1 where the link lies between the variable and the base, itself included."""

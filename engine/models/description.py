@@ -3,12 +3,17 @@
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..editing.forecast import UNKNOWN
 from ..monthly.block import Figures
 from ..monthly.spec import Spec
 from ..monthly.state import Memory
 from . import diagnostics
 from .diagnostics import Check
 from .paper import KEPT_MONTHS, PaperHistory
+from .pooled import pooling
+from .pooled.analogues import MONTHS
+from .pooled.filter import TERMS
+from .pooled.model import CORRECTIONS, OwnFit
 from .var import regression_rows, solve_var
 
 
@@ -17,6 +22,8 @@ def coefficients(spec: Spec, group: Ints, memory: Memory, pool: Memory) -> Figur
     terms, table = [], np.empty((memory.rows, len(spec.variables), 0))
     if spec.model.method == "paper":
         terms, table = _paper_coefficients(spec, PaperHistory(spec.model, len(spec.variables), memory))
+    elif spec.model.method == "pooled":
+        terms, table = _pooled_coefficients(spec, group, memory, pool)
     labels: dict[str, list[str | None]] = {
         "variable": [name for name in spec.variables for _ in terms],
         "term": [term for _ in spec.variables for term in terms],
@@ -30,6 +37,8 @@ def checks(spec: Spec, memory: Memory) -> Figures:
     whole: dict[str, Check] = {}
     if spec.model.method == "paper":
         each, whole = _paper_checks(spec, PaperHistory(spec.model, len(spec.variables), memory))
+    elif spec.model.method == "pooled":
+        each = _pooled_checks(OwnFit(memory, len(spec.variables)))
     named = [(test, check, list(spec.variables)) for test, check in each.items()]
     named += [(test, check, [None]) for test, check in whole.items()]
     labels: dict[str, list[str | None]] = {
@@ -41,6 +50,23 @@ def checks(spec: Spec, memory: Memory) -> Figures:
         parts = [np.broadcast_to(getattr(check, field), check.statistic.shape) for _, check, _ in named]
         values[field] = np.concatenate([np.empty((memory.rows, 0)), *parts], axis=-1)
     return Figures(labels, values)
+
+
+def _pooled_coefficients(spec: Spec, group: Ints, memory: Memory, pool: Memory) -> tuple[list[str], Floats]:
+    own = OwnFit(memory, len(spec.variables))
+    shared = pooling.group_coefficients(pooling.group_products(pool, len(spec.variables)))
+    coefficients = np.moveaxis(np.concatenate([shared[:, group], own.coefficients()]), 0, -1)
+    terms = [*TERMS, *CORRECTIONS, *(f"covariance with {name}" for name in spec.variables)]
+    started = own.covariance[:, :1, :1] < UNKNOWN / 2
+    return terms, np.where(started, np.concatenate([coefficients, own.covariance], axis=-1), np.nan)
+
+
+def _pooled_checks(own: OwnFit) -> dict[str, Check]:
+    """On one-step forecast errors, which use up no degrees of freedom."""
+    months = own.month.max(initial=0) + 1 + np.arange(-MONTHS, 0)
+    errors = own.residuals[months % MONTHS].swapaxes(0, 1).astype(float)
+    errors = np.where(errors != 0, errors, np.nan)
+    return {"ljung_box": diagnostics.ljung_box(errors, 0, 12), "jarque_bera": diagnostics.jarque_bera(errors)}
 
 
 def _paper_coefficients(spec: Spec, history: PaperHistory) -> tuple[list[str], Floats]:

@@ -15,7 +15,7 @@ from .reasons import Basis, Rule
 from .spec import Spec
 
 _ABSURD_ALONE, _ABSURD_TOGETHER = 100.0, 1e4  # times the unit's peak
-_SLIP_SCREEN = 0.05  # a return with a larger p-value is not searched for slips
+_SLIP_SCREEN = 0.02  # a return with a larger p-value is not searched for slips
 _CANDIDATES = 50_000  # explanations scored at once, which bounds the memory
 
 
@@ -51,34 +51,43 @@ def judge(
     `ceiling` is the most that is believable of a series with no peak, or NaN."""
     broken = ~bounds.hold(given)
     p_value = np.where(broken, 0.0, forecast.test(given))
-    passed = np.where(
-        forecast.new_level, Rule.NEW_LEVEL, np.where(np.isnan(p_value), Rule.UNTESTED, Rule.ACCEPTED)
+    passed = np.select(
+        [forecast.new_level, np.isnan(p_value)], [Rule.NEW_LEVEL, Rule.UNTESTED], Rule.ACCEPTED
     )
-    rule = np.select([np.isnan(given), given == 0], [Rule.MISSING, Rule.ZERO], passed[:, None]).astype(
-        np.int8
-    )
-    verdict = Verdict(given.copy(), rule, np.zeros_like(rule), p_value)
-    kept = verdict.kept
-
+    rule = np.where(np.isnan(given), Rule.MISSING, np.where(given == 0, Rule.ZERO, passed[:, None]))
+    verdict = Verdict(given.copy(), rule.astype(np.int8), np.zeros(rule.shape, np.int8), p_value)
     verdict.drop((given < 0) & ~vouched, Rule.NEGATIVE)
-    # Where an analyst's own values conflict with each other, no other value can mend the return.
-    mendable = bounds.hold(np.where(vouched, given, np.nan))
+
+    defiant = _defiant(forecast, bounds, verdict.kept, vouched, broken)
+    verdict.kept[defiant] = np.nan
     if spec.undo_slips:
-        wild = mendable & (p_value < _SLIP_SCREEN)
-        rescaled = _on(
-            wild, kept.copy(), lambda r: localize.undo_slips(forecast[r], bounds[r], kept[r], vouched[r])
-        )
-        slipped = (rescaled != kept) & ~np.isnan(kept)
-        kept[slipped], rule[slipped], verdict.basis[slipped] = (
-            rescaled[slipped],
-            Rule.UNIT_SLIP,
-            Basis.RESCALED,
-        )
+        _undo_slips(forecast, bounds, verdict, vouched)
     believed = forecast.new_level | (p_value >= spec.alpha)
-    verdict.drop(_absurd(kept, peak, ceiling) & ~vouched & ~believed[:, None], Rule.IMPLAUSIBLE)
-    _keep_bounds(spec, forecast, bounds, verdict, vouched, broken & mendable)
+    verdict.drop(_absurd(verdict.kept, peak, ceiling) & ~vouched & ~believed[:, None], Rule.IMPLAUSIBLE)
+    _keep_bounds(spec, forecast, bounds, verdict, vouched, broken)
     _question(spec, forecast, verdict, vouched)
+    verdict.kept[defiant] = given[defiant]
     return verdict
+
+
+def _defiant(forecast: Forecast, bounds: Bounds, values: Floats, vouched: Mask, broken: Mask) -> Mask:
+    """An analyst's values that are themselves what breaks a bound: the others must not be bent to them."""
+
+    def find(r: Ints) -> Mask:
+        blamed = localize.blame(forecast[r], bounds[r], values[r], np.zeros_like(vouched[r]))[0]
+        return blamed & vouched[r] & ~bounds[r].hold(values[r])[:, None]
+
+    return _on(broken & some(vouched), np.zeros_like(vouched), find)
+
+
+def _undo_slips(forecast: Forecast, bounds: Bounds, verdict: Verdict, vouched: Mask) -> None:
+    kept, wild = verdict.kept, verdict.p_value < _SLIP_SCREEN
+    undone = _on(
+        wild, kept.copy(), lambda r: localize.undo_slips(forecast[r], bounds[r], kept[r], vouched[r])
+    )
+    slipped = (undone != kept) & ~np.isnan(kept)
+    kept[slipped], verdict.rule[slipped] = undone[slipped], Rule.UNIT_SLIP
+    verdict.basis[slipped] = Basis.RESCALED
 
 
 def _absurd(values: Floats, peak: Floats, ceiling: Floats) -> Mask:
@@ -98,7 +107,8 @@ def _keep_bounds(
             return bounds[r].first_breaches(kept[r], vouched[r])
         return localize.blame(forecast[r], bounds[r], kept[r], vouched[r])[0]
 
-    blamed = _on(broken & ~bounds.hold(kept), np.zeros_like(vouched), blame)
+    broken = _on(broken, np.zeros_like(broken), lambda r: ~bounds[r].hold(kept[r]))
+    blamed = _on(broken, np.zeros_like(vouched), blame)
     sent = np.where(blamed, kept, np.nan)
     verdict.drop(blamed, Rule.OUT_OF_BOUNDS)
     if spec.clip:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, every, some, zero_filled
-from ..editing.bounds import Bounds
+from ..editing.bounds import Bounds, rounded
 from ..editing.estimate import estimate
 from ..editing.forecast import UNKNOWN, Forecast
 from ..editing.risk import reported_risk
@@ -16,6 +16,7 @@ from .spec import Spec
 
 _MEAN_ERROR = 0.19  # an estimate's mean absolute error as a share of its 95% interval, for a t on 4 to 5 df
 _SUDDEN_REST = 0.1  # the chance that an active unit's first return of zeros is a mistake
+_FALSE_SLIP = 0.1  # the risk, as a share of its value, in rescaling a return that kept the bounds
 _BORROWED = (Basis.GROUP_RATIO, Basis.BOUNDS_MIDDLE)
 
 
@@ -40,7 +41,7 @@ class Results:
         rule, basis = np.full(shape, Rule.NOT_OPEN, np.int8), np.zeros(shape, np.int8)
         return cls(value, lower, upper, expected, risk, spread, rule, basis, np.full(shape[:-1], np.nan))
 
-    def __getitem__(self, index: int | slice) -> "Results":
+    def __getitem__(self, index: int | slice | tuple[Ints, Ints]) -> "Results":
         return Results(**{name: array[index] for name, array in vars(self).items()})
 
     def __setitem__(self, rows: Ints, part: "Results") -> None:
@@ -52,6 +53,12 @@ class Results:
         """The value was reported, overridden or mended in place."""
         in_place = (self.basis == Basis.NONE) | (self.basis == Basis.CLIPPED) | (self.basis == Basis.RESCALED)
         return in_place & ~np.isnan(self.value)
+
+    def restore_unchanged(self, given: Floats) -> None:
+        """A value that was set aside can come back as its own estimate, and is then no correction."""
+        cells = np.nonzero((self.value == given) & (self.basis != Basis.NONE))
+        self.rule[cells] = np.where(self.rule[cells] == Rule.INCOMPATIBLE, Rule.SUSPECT, Rule.ACCEPTED)
+        self.basis[cells], self.lower[cells], self.upper[cells] = Basis.NONE, np.nan, np.nan
 
     @property
     def status(self) -> Ints:
@@ -90,14 +97,15 @@ def mend_month(
         value=verdict.kept.copy(),
         lower=np.full_like(given, np.nan),
         upper=np.full_like(given, np.nan),
-        expected=np.where((forecast.variance >= UNKNOWN) @ forecast.scale.path.T > 0, np.nan, expected),
-        risk=reported_risk(forecast, verdict.kept) * ~vouched,
+        expected=np.where((forecast.variance > UNKNOWN / 2) @ forecast.scale.path.T > 0, np.nan, expected),
+        risk=reported_risk(forecast, verdict.kept, verdict.p_value == 0) * ~vouched,
         spread=forecast.spread,
         rule=verdict.rule,
         basis=verdict.basis,
         p_value=verdict.p_value,
     )
     _fill(out, np.flatnonzero(some(~out.observed | (out.basis != Basis.NONE))), forecast, bounds, peak, idle)
+    note_rescaling(out, np.nonzero(out.basis == Basis.RESCALED), given, spec.step)
 
     at_rest = every(out.value == 0)[:, None] & (given == 0)
     out.rule[at_rest] = Rule.AT_REST
@@ -137,6 +145,16 @@ def _fill(out: Results, rows: Ints, forecast: Forecast, bounds: Bounds, peak: Fl
     out.value[rows], out.lower[rows], out.upper[rows] = value, lower, upper
     out.basis[rows] = np.where(gaps, source, basis)
     out.risk[rows] = np.where(gaps | clipped, interval_risk(lower, upper), out.risk[rows])
+
+
+def note_rescaling(out: Results, cells: tuple[Ints, ...], sent: Floats, step: Floats) -> None:
+    """A rescaled value is known to within its rounding, which was rescaled too; and it may have been true."""
+    value, step = out.value[cells], step[cells[-1]]
+    play = step / 2 * np.maximum(value / sent[cells], 1)
+    out.lower[cells] = np.minimum(rounded(value - play * 0.95, step), value)
+    out.upper[cells] = np.maximum(rounded(value + play * 0.95, step), value)
+    kept_bounds = out.p_value[cells[:-1]] != 0
+    out.risk[cells] = np.fmax(out.risk[cells], play / 2) + _FALSE_SLIP * value * kept_bounds
 
 
 def interval_risk(lower: Floats, upper: Floats) -> Floats:

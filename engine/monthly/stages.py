@@ -22,7 +22,7 @@ from .life import Life
 from .month import Results, mend_month
 from .reasons import Basis, reason_number
 from .spec import Spec
-from .startup import interpolate
+from .startup import interpolate, undo_first_slips
 from .state import Memory
 
 _OFFICE = {
@@ -105,7 +105,10 @@ def impute(spec: Spec, block: Block, edited: Arrays, pool: Arrays, state: Arrays
         life.learn(np.where(observed, month.value, np.nan), bounds)
         present[:, at] |= is_open
     if block.history:
+        if spec.undo_slips:
+            undo_first_slips(results[: block.history], bounds)
         interpolate(results[: block.history], bounds)
+    results.restore_unchanged(given)
 
     numbers = {
         name: getattr(results, name) for name in ("value", "lower", "upper", "p_value", "expected", "risk")

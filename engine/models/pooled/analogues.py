@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Arrays, Floats, Ints
 from ...monthly.state import Memory
-from ...monthly.tally import with_survey
+from ...monthly.tally import on_grid, with_survey
 
 MONTHS = 48
 SCORE_BITS = 5
@@ -62,20 +62,16 @@ class Analogues:
             kernel, share = (kernel + survey) / 2, (share + survey_share) / 2
             ridge = _RIDGE * _DISCOUNT ** np.arange(-MONTHS, 0) * np.eye(MONTHS)
             inverse = np.linalg.inv(kernel[:, :-1, :-1] + ridge)
-            scores = self._scores[:, rows, at : at + MONTHS + 1] * (np.sqrt(share) / 2.0**SCORE_BITS)
-            past, now, errors = (
-                scores[..., :-1],
-                scores[..., -1],
-                self.errors[rows].swapaxes(0, 1).astype(float),
-            )
-            # The series itself is taken out of the kernel by the Sherman-Morrison formula.
-            # One product for each series: BLAS would round differently for different numbers of rows.
-            solved = np.vecmat(past, inverse[:, None])
+            # On the grid the product is exact, so BLAS gives the same bits for any number of rows.
+            inverse = on_grid(inverse, 32)
+            scores = self._scores[:, rows, at : at + MONTHS + 1] / 2.0**SCORE_BITS
+            past, now = scores[..., :-1], scores[..., -1]
+            errors, solved = self.errors[rows].swapaxes(0, 1).astype(float), past @ inverse
             weights = np.matvec(inverse, kernel[:, -1, :-1])[:, None]
-            own, fitted = np.vecdot(solved, past), np.vecdot(solved, errors)
-            predicted[rows] = (
-                np.vecdot(weights, errors) + fitted * (np.vecdot(weights, past) - now) / (1 - own)
-            ).T
+            # The series itself is taken out of the kernel by the Sherman-Morrison formula.
+            own = share[..., 0] / (1 - share[..., 0] * np.vecdot(solved, past))
+            by_itself = own * np.vecdot(solved, errors) * (np.vecdot(weights, past) - now)
+            predicted[rows] = (np.vecdot(weights, errors) + by_itself).T
         return predicted
 
     def learn(self, errors: Floats) -> None:

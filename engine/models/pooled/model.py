@@ -139,7 +139,7 @@ class PooledModel:
     def learn(self, at: int, outcome: Outcome) -> None:
         now, own, scale, month = self._month, self._own, self._scale, self._block.months[at]
         z = scale.forward(outcome.value)
-        observed = ~np.isnan(z) & outcome.observed & outcome.observed[:, [0, *scale.parent[1:]]]
+        observed = ~np.isnan(z) & outcome.observed & outcome.observed[:, scale.partner]
         # A ratio starts only when it is reported. The base starts as soon as it can be estimated.
         z[:, 1:] = np.where(self._filter.started | observed, z, np.nan)[:, 1:]
         report = Report(z, observed, scale.forward(outcome.sent), outcome.vouched)

@@ -1,0 +1,37 @@
+"""Simulated returns that follow the paper's model exactly, to measure its test and its intervals."""
+
+import numpy as np
+
+from ..config.survey import Survey
+from ..engine.arrays import Floats
+from ..engine.editing.scale import Scale
+from ..engine.models.var import deterministic_terms
+from ..engine.monthly.spec import Spec
+
+_SURVEY = {
+    "unit": "unit",
+    "period": "period",
+    "variables": {"heads": {}, "live": {"per": "heads"}, "carcass": {"per": "heads"}},
+    "bounds": {"live": [250, 550], "carcass": [125, 302.5]},
+    "model": {"method": "paper"},
+}
+_LAGS = np.array([[-0.9, -0.4, -0.4], [-0.6, -0.2, -0.2], [-0.3, -0.1, -0.1]])  # (lag, variable)
+_SPREAD = np.array([0.005, 0.08, 0.08])
+_CORRELATION = np.array([[1, 0.2, 0.2], [0.2, 1, 0.7], [0.2, 0.7, 1]])
+
+
+def simulate_paper_model(series: int, months: int, seed: int = 0) -> tuple[Survey, Floats]:
+    """The survey, and its true returns (series, month, variable) from a January on."""
+    survey, rng = Survey.model_validate(_SURVEY), np.random.default_rng(seed)
+    changes = rng.multivariate_normal(np.zeros(3), _CORRELATION, (months, series)) * _SPREAD
+    changes += (
+        deterministic_terms(np.arange(months), seasonal=True)[:, None] @ rng.normal(size=(11, 3)) * _SPREAD
+    )
+    for month in range(3, months):
+        changes[month] += (_LAGS[:, None] * changes[month - 3 : month][::-1]).sum(axis=0)
+    z = changes.cumsum(axis=0)
+    z[..., 0] = z[..., 0].cumsum(axis=0)
+    scale = Scale.paper(Spec.of(survey, [None]).bounds(np.zeros(series, int)))
+    return survey, scale.backward(
+        z + scale.forward(np.tile([500.0, 200_000, 105_000], (series, 1)))
+    ).swapaxes(0, 1)
