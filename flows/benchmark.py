@@ -47,7 +47,11 @@ def benchmark(
     workers: int | None = None,
 ) -> None:
     """Benchmark every series to the annual figures in `file`. The edited data stay as they are."""
-    request = Request(**locals())
+    _carry_out(Request(**locals()))
+
+
+def _carry_out(request: Request) -> None:
+    """Apart from the flow, because Dask pickles that with its globals, and a ContextVar cannot be pickled."""
     if handed_over := _handed_over.get():
         job, show, summaries = handed_over
         summaries.append(_run_stages(job, show))

@@ -2,10 +2,12 @@
 
 import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import cache
 from typing import Any, overload
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import ThreadpoolController
 
 from ...config.errors import InputError
 from ..arrays import Floats, Ints
@@ -114,8 +116,10 @@ def disaggregate(
 
 
 def disaggregate_one(low: pd.Series, indicators: Indicators, options: Options) -> Disaggregation:
-    problem = pose(low, indicators, options)
-    fit, values, notes = solve(problem, options)
+    # On matrices this small, BLAS threads mostly wait for each other: ten times slower on a busy machine.
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        problem = pose(low, indicators, options)
+        fit, values, notes = solve(problem, options)
     index, benchmarks, unknown = problem.index, problem.benchmarks, np.full(len(values), np.nan)
 
     def series(values: Floats | None) -> pd.Series:
@@ -183,6 +187,11 @@ def solve(problem: Problem, options: Options) -> tuple[Fit, Floats, tuple[str, .
         "Standard errors are those without the bound."
     )
     return fit, hold_above(fit.values, bound, fit.distribution), (*fit.notes, note)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def _negatives(problem: Problem, values: Floats) -> tuple[str, ...]:

@@ -15,6 +15,7 @@ SECRET = "Undisclosed"
 
 def test_the_flow_fans_out_and_tells_prefect_of_no_unit(prefect_server, tmp_path, monkeypatch, capsys):
     from surveymend.flows.benchmark import benchmark
+    from surveymend.flows.runtime import drain
 
     monkeypatch.chdir(tmp_path)
     returns = simulate(20, 14, seed=1).returns.assign(abattoir=lambda rows: SECRET + rows["abattoir"])
@@ -44,7 +45,18 @@ def test_the_flow_fans_out_and_tells_prefect_of_no_unit(prefect_server, tmp_path
     assert set(states.values()) == {"COMPLETED"}
 
     benchmark("store", "census.csv", conversion="mean")  # as a deployment calls it
+    drain(wait_for_states=True)
     assert "Applied" in capsys.readouterr().out
     CliRunner().invoke(app, "export --store store --table benchmarks --out b.csv", catch_exceptions=False)
     assert pd.read_csv("b.csv")["settings"].str.contains("conversion=mean").all()
     assert SECRET.encode() not in prefect_server.everything()
+
+
+def test_the_flow_can_be_sent_to_dask_workers():
+    import cloudpickle
+
+    from surveymend.flows.benchmark import adjust, benchmark
+
+    assert [one.name for one in cloudpickle.loads(cloudpickle.dumps([benchmark, adjust]))] == [
+        "benchmark"
+    ] * 2
