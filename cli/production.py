@@ -45,6 +45,7 @@ def demo(
     from ..tasks.monthly_run import Request
     from .console import out
 
+    _check_demo_folder(folder)
     files = write_demo(folder)
     out.print(f"Wrote a simulated survey of abattoirs, with gaps and errors, to {folder}.")
     store = folder / "store"
@@ -156,6 +157,18 @@ def rebuild(store: StoreFolder) -> None:
         print_notes(notes)
         raise typer.Exit(1)
     out.print(f"Rebuilt {store / layout.DATABASE}.")
+
+
+def _check_demo_folder(folder: Path) -> None:
+    """The demo's files have common names, and must not take the place of a real survey's."""
+    from ..config.errors import InputError
+    from ..tasks.writing import check_target
+
+    check_target(folder / "returns.csv")
+    names = ("survey.toml", "returns.csv", "register.csv", "truth.csv", "store")
+    taken = [name for name in names if (folder / name).exists()]
+    if taken and not (taken[0] == names[0] and b"(simulated)" in (folder / names[0]).read_bytes()):
+        raise InputError(f'{folder} has a "{taken[0]}" that is not the demo\'s. Give --dir a new folder.')
 
 
 def _carry_out(request: "Request") -> None:

@@ -1,6 +1,7 @@
 """The `[production]` table: how the monthly runs are operated."""
 
 from datetime import UTC, datetime
+from functools import cache
 from typing import Literal
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -80,6 +81,7 @@ class Production(Section):
         return where
 
 
+@cache  # listing the zones is slow, and every task loads the survey
 def check_timezone(name: str) -> str:
     if name not in (known := available_timezones()):
         raise InputError(f'there is no time zone "{name}".{did_you_mean(name, sorted(known))}')

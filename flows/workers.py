@@ -40,20 +40,18 @@ def shard_runner(workers: int, dask: str | None, processes: bool) -> Iterator[Ta
             yield stack.enter_context(_dask_runner(dask, workers))
             return
         stack.enter_context(threadpool_limits(1))
-        runner = stack.enter_context(ThreadPoolTaskRunner(max_workers=workers))
         if processes:
             stack.callback(_pool.reset, _pool.set(stack.enter_context(ProcessPool(workers))))
-        yield runner
+        yield stack.enter_context(ThreadPoolTaskRunner(max_workers=workers))
 
 
 def fan_out(runner: TaskRunner[Any], task: Task[..., None], folder: Path, shards: int) -> Iterator[int]:
-    """Run a task on every shard, and count them off. All have ended by the time a failure is raised."""
+    """Run a task on every shard, and count them off. After a failure the runner drops those not begun."""
     futures = [runner.submit(task, {"folder": folder, "shard": shard}) for shard in range(shards)]
     for done, future in enumerate(as_completed(futures), start=1):
         runtime.unconfirmed.add(future.task_run_id)
-        yield done
-    for future in futures:
         future.result()
+        yield done
 
 
 @contextmanager
@@ -73,6 +71,8 @@ def _dask_runner(where: str, workers: int) -> Iterator[TaskRunner[Any]]:
             "memory_limit": 0,  # Dask would pause a worker for memory that it has no way to spill
             "env": {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"},
         }
+        # It would warn of each idle worker that is slow to exit at the end.
+        logging.getLogger("distributed.nanny").setLevel(logging.ERROR)
         runner = DaskTaskRunner(cluster_kwargs=cluster)
     else:
         runner = DaskTaskRunner(address=where)

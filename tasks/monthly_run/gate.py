@@ -6,14 +6,13 @@ import numpy as np
 import pyarrow as pa
 
 from ...config.months import month_text
-from ..errors import ShareableError
 from ..store import Store
 from ..store.parts import month_numbers
 from .planning import Step
 
 
-def check(totals: pa.Table, step: Step, store: Store, limit: float, force: bool) -> list[str]:
-    """Raise if a month is over the limit; when forced, give a note that says so instead.
+def objection(totals: pa.Table, step: Step, store: Store, limit: float) -> str | None:
+    """Which months are over the limit, if any, in words that name no unit.
 
     Start-up history is exempt, and so is a published month that has got no worse.
     """
@@ -24,16 +23,7 @@ def check(totals: pa.Table, step: Step, store: Store, limit: float, force: bool)
             published = connection.sql("FROM totals WHERE level = 'survey'").to_arrow_table()
         before = imputed_shares(published, store.months())
         over = {month: share for month, share in over.items() if share > before.get(month, 0)}
-    if not over:
-        return []
-    found = f"The imputed share of values is over the limit of {limit:.0%}: {_listed(over)}."
-    if force:
-        return [f"{found} Published all the same, because of --force."]
-    raise ShareableError(
-        f"The gate is closed. {found}\nThis run published nothing and kept no file. Check that all the "
-        "returns arrived and that the month is right. To publish all the same, add --force; the limit is "
-        "max_imputed_share in [production]."
-    )
+    return f"The imputed share of values is over the limit of {limit:.0%}: {_listed(over)}." if over else None
 
 
 def imputed_shares(totals: pa.Table, months: range) -> dict[int, float]:

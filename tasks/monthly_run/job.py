@@ -13,6 +13,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
 from ...config.errors import InputError
 from ...config.loading import parse_survey, survey_text
@@ -113,8 +114,8 @@ class Job:
         work, notes, forced = Work(folder), list(self._notes), []
         with self.timed("publish"):
             if step.months:
-                totals, limit = shards.gather_totals(work), self.survey.production.max_imputed_share
-                forced = gate.check(totals, step, self.store, limit, self.request.force)
+                totals = shards.gather_totals(work)
+                forced = self._pass_gate(totals, step)
                 write_part(part_path(work.draft, "totals"), [totals])
                 if unused := shards.unused_overrides(work):
                     notes.append(f"Overrides with no effect, as their unit is not open then: {unused:,}.")
@@ -146,6 +147,20 @@ class Job:
             return "Nothing was published, and the store is as it was."
         last = self.store.run()
         return f"The months up to {month_text(last.latest)} are published, as run {last.number}."
+
+    def _pass_gate(self, totals: pa.Table, step: Step) -> list[str]:
+        """Gives a note if it was forced."""
+        objection = gate.objection(totals, step, self.store, self.survey.production.max_imputed_share)
+        if objection is None:
+            return []
+        if self.request.force:
+            return [f"{objection} Published all the same, because of --force."]
+        if len(self.store.runs()) > self._runs_before:  # a backfill has got part of the way
+            writing.refresh_database(self.store)
+        raise ShareableError(
+            f"The gate is closed. {objection} {self.standing()}\nCheck the month, and run it again with all "
+            "its returns. To publish all the same, add --force, or raise max_imputed_share in [production]."
+        )
 
     def _write_inputs(self, draft: Path) -> None:
         delivery, number = self._delivery, len(self.store.runs()) + 1

@@ -3,9 +3,11 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Self
 
@@ -18,8 +20,9 @@ from ..errors import ShareableError
 class ProcessPool:
     def __init__(self, workers: int) -> None:
         self._pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _prepare)
-        for _ in range(workers):  # start them now, while the returns are being ingested
-            self._pool.submit(int)
+        with _interrupts_held():
+            for _ in range(workers):  # start them now, while the returns are being ingested
+                self._pool.submit(int)
 
     def __enter__(self) -> Self:
         return self
@@ -35,6 +38,19 @@ class ProcessPool:
                 "A worker process was killed, perhaps for want of memory, and this run published nothing. "
                 "Give the command again, if need be with fewer --workers or a smaller shard_size."
             ) from None
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Children inherit this, so Ctrl-C cannot break into them while they are still importing."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _prepare() -> None:

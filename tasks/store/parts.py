@@ -16,7 +16,7 @@ from ...engine.arrays import Ints
 from ..writing import replacing
 
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-_ESTIMATES = ("lower", "upper", "p_value", "expected", "risk", "estimate", "statistic")
+_ESTIMATES = ("lower", "upper", "p_value", "expected", "risk", "coefficient", "statistic")
 """Columns with all their digits in use, which pack best byte by byte."""
 
 

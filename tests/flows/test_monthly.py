@@ -119,7 +119,8 @@ def test_a_failing_task_publishes_nothing_and_tells_prefect_no_microdata(prefect
         invoke(*RUN)
     failed = last_flow_run(prefect_server)
     assert failed["state_type"] == "FAILED"
-    assert prefect_server.task_states(failed["id"], 6)["fit-0"] == "FAILED"
+    states = prefect_server.task_states(failed["id"], 5)
+    assert {name[:3] for name, state in states.items() if state == "FAILED"} == {"fit"}
     assert SECRET.encode() not in prefect_server.everything()
     assert len(Store.open("store").runs()) == 1
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from surveymend.config import InputError, SurveymendError
+from surveymend.tasks.store import Store, database
 
 
 def half(rows):
@@ -46,3 +47,11 @@ def test_blank_revisions_of_a_published_month_close_the_gate(loaded):
 
 def test_start_up_history_is_exempt(office):
     assert office.run("2024-12", office.returns.drop(office.months("2024-10").index)).runs
+
+
+def test_a_backfill_that_is_stopped_says_how_far_it_got(office):
+    with pytest.raises(SurveymendError, match=r"in 2024-11\. The months up to 2024-08 are published"):
+        office.run("2024-12", office.returns.drop(office.months("2024-11").index), first="2023-09")
+    assert database.is_current(Store.open(office.store))
+    office.run("2024-12", office.months("2024-11"), first="2023-09")
+    office.assert_equals_impute(office.returns, "2023-09")
