@@ -7,11 +7,12 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+_aside = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
 
 
 def print_notes(notes: Iterable[str]) -> None:
     for note in notes:
-        out.print(f"Note: {note}")
+        _aside.print(f"Note: {note}")
 
 
 @contextmanager

@@ -86,7 +86,9 @@ class OfficeModel:
         jump = self._doubts.confirmed(scale.forward(sent) - mean)
         self._mean = mean + jump
 
-        variance = np.where(started, self._variance() * (1 + self._silent), start_variance)
+        # The link is one noisy figure for the whole group, and the unit may not have moved with it at all.
+        moved = (mean - self._last) ** 2 / 4
+        variance = np.where(started, self._variance() * (1 + self._silent) + moved, start_variance)
         forecast = Forecast(
             rows=np.arange(len(mean)),
             scale=scale,

@@ -22,12 +22,12 @@ TERMS = {
 """The regressors of the groups' models, and the coefficients that they have before any data speaks."""
 
 _DISCOUNT = 0.93
-_PRIOR_MONTHS = 2.0  # the weight of the group's volatility in a new series' own; it fades quickly,
-_LASTING_PRIOR = 0.03  # but for this share, since a series that has never moved still can
+_PRIOR_MONTHS = 1.0  # the weight of the group's volatility in a new series' own; it fades quickly,
+_LASTING_PRIOR = 0.02  # but for this share, since a series that has never moved still can
 _LONE_SPREAD = 0.15  # for the volatility of a group that is too small to have one
 _FLOOR = 3e-4
 _CLIP = 4.0  # spreads; a larger error raises the volatility no further
-_WILD = 6.0  # spreads; a larger error is doubted, and one twice as large is not taken in at all
+_WILD = 5.0  # spreads; a larger error is doubted, and one twice as large is not taken in at all
 _MATERIAL = 0.1  # a smaller error is never doubted
 _GAP = 0.3  # the share that each unreported month adds to the variance
 _LARGE = 0.15  # a deviation beyond which the first lag may have another coefficient

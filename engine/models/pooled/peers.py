@@ -36,7 +36,7 @@ _LEAST_VOLATILITY = 0.02  # or units that never change would outweigh all others
 _QUORUM = 5  # respondents, before a group's median and spread mean anything
 _WINDOW = 4.0  # spreads from the median, beyond which a change is wild
 _LONE_WINDOW = 0.5  # the same without a quorum, around no change
-_SHOCK = 5.0  # times the index's mean surprise, beyond which every unit is taken to move alike
+_SHOCK = 6.0  # times the index's mean surprise, beyond which every unit is taken to move alike
 _LOADING = 0.8  # a unit follows its peers by its volatility over theirs, to this power
 
 

@@ -13,7 +13,7 @@ from .peers import peers_of, pooled_scale
 
 LARGEST_SCORE = 2.5
 _DISCOUNT = 0.97
-_SURVEY_RIDGE = 40.0  # months of one series that the starting coefficients are worth
+_SURVEY_RIDGE = 25.0  # months of one series that the starting coefficients are worth
 _GROUP_RIDGE = 100.0  # and that the survey's coefficients are worth to a group
 _CORRELATION_PRIOR = 30.0
 

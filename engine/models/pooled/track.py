@@ -20,7 +20,7 @@ OWN_TERMS = {
 
 _SLOTS = 13
 _SEASON_DISCOUNT = 0.87  # a year
-_SEASON_PRIOR = 0.7  # years of no seasonal effect
+_SEASON_PRIOR = 1.2  # years of no seasonal effect
 
 
 class Track:
