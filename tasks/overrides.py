@@ -102,7 +102,9 @@ class _Form:
                 complaint = f'has no returns in group "{self.group[row]}".'
                 complaint += did_you_mean(self.group[row], own["group"])
             else:
-                complaint = f"has never sent a return.{did_you_mean(self.unit[row], self.series['unit'])}"
+                complaint = (
+                    f"has never sent a return.{did_you_mean(str(self.unit[row]), self.series['unit'])}"
+                )
             raise self.table.error(row, self.unit_column, complaint)
         return found
 

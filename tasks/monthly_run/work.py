@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from pyarrow import feather
 from pydantic import BaseModel
 
 from ...config.loading import load_survey
@@ -18,7 +19,7 @@ from ..overrides import lay_over
 from ..register import design_frame, standing
 from ..store import checkpoint, layout
 from ..store.parts import read_part
-from ..store.returns import read_returns_of
+from ..store.returns import keys_table, places, read_returns_of
 
 _SHARD_SERIES, _SHARD_SERIES_MONTHS = 4_000, 300_000  # the second keeps a worker's memory in bounds
 _SMALLEST_SHARD = 500  # below this, a task costs more than it saves
@@ -75,9 +76,10 @@ class Work:
 
     def lay_out(self, plan: Plan, series: pd.DataFrame, resumed_series: pd.DataFrame | None) -> None:
         (self.folder / "plan.json").write_text(plan.model_dump_json(), encoding="utf-8")
-        series.to_feather(self.folder / "series.arrow")
+        keys = keys_table(series)
+        feather.write_feather(keys, self.folder / "series.arrow", compression="uncompressed")
         if resumed_series is not None:
-            resumed_series.to_feather(self.folder / "resumed.arrow")
+            self.save({"rows": places(resumed_series, keys)}, "resumed")
 
     @cached_property
     def plan(self) -> Plan:
@@ -96,8 +98,7 @@ class Work:
         return range(len(self.plan.cuts) - 1)
 
     def series(self, shard: int) -> pd.DataFrame:
-        rows = slice(*self.plan.cuts[shard : shard + 2])
-        return pd.read_feather(self.folder / "series.arrow").iloc[rows].reset_index(drop=True)
+        return feather.read_table(self.folder / "series.arrow")[self._rows(shard)].to_pandas()
 
     def design(self, series: pd.DataFrame) -> pd.DataFrame | None:
         return design_frame(read_part(self.plan.registers[-1][0]), series) if self.plan.registers else None
@@ -139,8 +140,8 @@ class Work:
         folder = checkpoint.checkpoint_folder(self.plan.store)
         if shard is None:
             return checkpoint.pooled_state(folder, resume.groups, stage, self.plan.groups)
-        before = pd.read_feather(self.folder / "resumed.arrow")
-        return checkpoint.shard_state(folder, resume.cuts, before, stage, self.series(shard))
+        rows = self.load("resumed")["rows"][self._rows(shard)]
+        return checkpoint.shard_state(folder, resume.cuts, stage, rows)
 
     def keep_state(self, state: Arrays, after: range, stage: str, shard: int | None = None) -> None:
         """Save it if the next checkpoint falls after these months."""
@@ -155,3 +156,6 @@ class Work:
 
     def path(self, *name: object) -> Path:
         return self.folder / "-".join(map(str, name))
+
+    def _rows(self, shard: int) -> slice:
+        return slice(*self.plan.cuts[shard : shard + 2])

@@ -6,15 +6,13 @@ from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from pydantic import BaseModel
 
-from ...engine.arrays import Arrays
+from ...engine.arrays import Arrays, Ints
 from ...engine.monthly.state import STATE_VERSION, regroup, select
 from ..writing import replacing
 from . import layout
 from .parts import checksum
-from .returns import keys_table, places
 from .runs import Month, Run
 from .store import Store
 
@@ -71,11 +69,8 @@ def install(
     drafted.rename(target)
 
 
-def shard_state(
-    folder: Path, cuts: Sequence[int], before: pd.DataFrame, stage: str, series: pd.DataFrame
-) -> Arrays:
-    """A stage's state for `series`, gathered from the shards into which the series `before` were cut."""
-    rows = places(before, keys_table(series))
+def shard_state(folder: Path, cuts: Sequence[int], stage: str, rows: Ints) -> Arrays:
+    """A stage's state for the checkpoint's series at `rows`, where −1 is a new series."""
     known = rows[rows >= 0]
     if not len(known):
         return {}

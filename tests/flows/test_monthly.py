@@ -21,7 +21,7 @@ from surveymend.cli.main import app
 from surveymend.config import SurveymendError
 from surveymend.config.loading import survey_text
 from surveymend.data.abattoirs import simulate
-from surveymend.tasks.mend import mend
+from surveymend.tasks import impute
 from surveymend.tasks.monthly_run import Request, run_directly, shards
 from surveymend.tasks.store import Store
 
@@ -64,7 +64,7 @@ def assert_equals_impute(start="2024-11"):
     with Store.open("store").connect() as connection:
         cells = connection.sql("FROM cells").to_arrow_table().to_pandas(date_as_object=False)
     tables = (
-        t.sort_values(keys, ignore_index=True) for t in (cells, mend(RETURNS, "abattoirs", start=start))
+        t.sort_values(keys, ignore_index=True) for t in (cells, impute(RETURNS, "abattoirs", start=start))
     )
     pd.testing.assert_frame_equal(*tables, rtol=1e-7, atol=0)
 

@@ -7,7 +7,7 @@ import pytest
 
 from surveymend.config.loading import survey_text
 from surveymend.data.abattoirs import simulate
-from surveymend.tasks.mend import mend
+from surveymend.tasks import impute
 from surveymend.tasks.monthly_run import Request, run_directly
 from surveymend.tasks.store import Store
 
@@ -59,7 +59,7 @@ class Office:
 
     def assert_equals_impute(self, returns, start, first="1900-01"):
         """The cells from month `first` on are those that `impute --from start` gives for these returns."""
-        expected = mend(returns, self.survey, start=start).sort_values(KEYS)
+        expected = impute(returns, self.survey, start=start).sort_values(KEYS)
         self.assert_same(self.table("cells"), expected, first)
 
     @staticmethod
