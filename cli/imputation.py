@@ -80,7 +80,7 @@ def evaluate(
     """Hide and corrupt part of your own returns, and score each method against the truth."""
     from ..config.loading import load_survey
     from ..config.method import METHODS
-    from ..tasks.evaluate import evaluate_returns, write_scores
+    from ..tasks.evaluation import evaluate_returns, write_scores
     from ..tasks.ingest import read_returns
     from ..tasks.mend import check_output
     from .console import out, print_notes, progress

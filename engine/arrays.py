@@ -1,4 +1,4 @@
-"""The engine's array types, and quick forms of a few operations on them. Shapes are given where an array is declared."""
+"""The engine's array types, and quick forms of a few operations on them."""
 
 from functools import reduce
 from typing import Any
@@ -20,14 +20,18 @@ def zero_filled(x: Floats) -> Floats:
 
 def every(mask: Mask) -> Mask:
     """`all` over the last axis; NumPy's own reductions are slow on so short an axis."""
-    return reduce(np.logical_and, (mask[..., k] for k in range(mask.shape[-1])), np.True_)
+    return reduce(np.logical_and, _columns(mask), np.ones(mask.shape[:-1], bool))
 
 
 def some(mask: Mask) -> Mask:
     """`any` over the last axis."""
-    return reduce(np.logical_or, (mask[..., k] for k in range(mask.shape[-1])), np.False_)
+    return reduce(np.logical_or, _columns(mask), np.zeros(mask.shape[:-1], bool))
 
 
 def summed(x: NDArray[Any]) -> NDArray[Any]:
     """`sum` over the last axis."""
-    return reduce(np.add, (x[..., k] for k in range(x.shape[-1])), np.int64(0))
+    return reduce(np.add, _columns(x + 0))  # adding 0 makes numbers of a mask, and a new array
+
+
+def _columns(x: NDArray[Any]) -> list[NDArray[Any]]:
+    return [x[..., k] for k in range(x.shape[-1])]

@@ -1,1 +1,20 @@
 """The stages of a run, and all file I/O. Only the names in `__all__` are public."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .charts import plot
+    from .evaluation import Evaluation, evaluate
+    from .mend import impute
+
+__all__ = ["Evaluation", "evaluate", "impute", "plot"]
+
+_HOMES = {"Evaluation": "evaluation", "evaluate": "evaluation", "impute": "mend", "plot": "charts"}
+
+
+def __getattr__(name: str) -> Any:
+    """Imports on first use, so that a worker loads only the stage that it runs."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)

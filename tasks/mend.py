@@ -30,11 +30,12 @@ from .writing import check_target, write_table
 
 T = TypeVar("T")
 Progress = Callable[[str, int, int], None]
-_SHARD_SERIES = 2000
+_WORKERS = min(os.cpu_count() or 1, 4)  # threads; more would only queue for the interpreter
+_SHARD_SERIES = 2500
 _SHARD_CELLS = 4_000_000  # bounds a worker's memory when the history is long
 
 
-def mend(
+def impute(
     returns: pd.DataFrame,
     survey: Survey | str | PathLike[str],
     *,
@@ -93,7 +94,6 @@ def mend_shards(
     survey: Survey,
     start: int | None = None,
     progress: Progress | None = None,
-    shard_size: int | None = None,
 ) -> Iterator[tuple[slice, Block, Cells]]:
     """Each shard's series, returns and results, in order."""
     months = range(int(returns.row_month.min()), int(returns.row_month.max()) + 1)
@@ -105,7 +105,8 @@ def mend_shards(
         )
     spec, history = Spec.of(survey, returns.groups), max(start - months.start, 0)
     size = min(_SHARD_SERIES, _SHARD_CELLS // (len(months) * len(spec.variables)) + 1)
-    shards = returns.shards(shard_size or size)
+    rounds = -(-len(returns.series) // (size * _WORKERS))  # equal shards, in whole rounds of the workers
+    shards = returns.shards(max(-(-len(returns.series) // (rounds * _WORKERS)) + 8, size // 2))
 
     def block(shard: slice) -> Block:
         return returns.block(shard, months, spec.groups, history)
@@ -134,9 +135,8 @@ def _each(
     work: Callable[[slice], T], shards: Sequence[slice], activity: str, progress: Progress | None
 ) -> Iterator[T]:
     """`work` on each shard, in order, with no more shards under way than there are workers."""
-    workers = min(os.cpu_count() or 1, 4)
-    with threadpool_limits(1), ThreadPoolExecutor(workers) as pool:
-        for done in range(0, len(shards), workers):
+    with threadpool_limits(1), ThreadPoolExecutor(_WORKERS) as pool:
+        for done in range(0, len(shards), _WORKERS):
             if progress:
                 progress(activity, done, len(shards))
-            yield from pool.map(work, shards[done : done + workers])
+            yield from pool.map(work, shards[done : done + _WORKERS])

@@ -20,6 +20,7 @@ _SLIP_TOO_LARGE, _SLIP_TOO_SMALL = -6.0, -7.0
 _COLLAPSE = -2.0  # further, when a whole return looks too small: real units do nearly stop
 _POWERS = (1, 2, 3, -1, -2, -3)
 _TAILS = 4.0
+_FAR = np.log(10) / 2
 _LIKELY = 1e-3  # the least p-value of a return once a slip is undone
 _SETTLED = 3  # returns seen before a history can convict one that keeps the bounds
 
@@ -35,7 +36,7 @@ def blame(forecast: Forecast, bounds: Bounds, values: Floats, fixed: Mask) -> tu
     score = score - 1e3 * every(np.isnan(rest)) + 1e-3 * (dropped * np.arange(values.shape[-1])).sum(-1)
     score = np.where(allowed, score, -np.inf)
     best = score.argmax(axis=0)
-    return dropped[best, 0] & allowed.any(axis=0)[:, None], score.max(axis=0)
+    return dropped[best, 0] & np.isfinite(score.max(axis=0))[:, None], score.max(axis=0)
 
 
 def suspects(forecast: Forecast, values: Floats, fixed: Mask, alpha: float) -> Mask:
@@ -44,7 +45,13 @@ def suspects(forecast: Forecast, values: Floats, fixed: Mask, alpha: float) -> M
     done = _restricted(forecast, np.where(dropped, np.nan, values))
     passes = allowed & ~(forecast.p_value(done) < alpha)
     score = np.where(passes, _log_density(done) - 1e4 * dropped.sum(axis=-1), -np.inf)
-    return dropped[score.argmax(axis=0), 0] & passes.any(axis=0)[:, None]
+    return dropped[score.argmax(axis=0), 0] & np.isfinite(score.max(axis=0))[:, None]
+
+
+def far_off(forecast: Forecast, values: Floats) -> Mask:
+    """Whether some value or ratio is far enough from its forecast for a slip to be worth a search."""
+    gap = positive_log(values) - forecast.in_logs[0]
+    return some(np.abs(gap) > _FAR) | some(np.abs(forecast.scale.log_ratios(gap)) > _FAR)
 
 
 def undo_slips(forecast: Forecast, bounds: Bounds, values: Floats, fixed: Mask) -> Floats:
@@ -63,7 +70,7 @@ def undo_slips(forecast: Forecast, bounds: Bounds, values: Floats, fixed: Mask) 
     prior = np.where(too_small, _SLIP_TOO_SMALL + _COLLAPSE * whole, _SLIP_TOO_LARGE)
     prior = prior - 1e-3 * (powers != 0).sum(axis=-1)
     possible = some(powers != 0) & ~some((powers != 0) & (fixed | (rescaled == 0)))
-    possible &= bounds.hold(rescaled) & ~(forecast.p_value(done) < _LIKELY)
+    possible &= bounds.hold(rescaled)
     score = np.where(possible, _log_density(done) + prior, -np.inf)
 
     as_sent = np.where(forecast.seen >= _SETTLED, _log_density(_restricted(forecast, values)), np.inf)
@@ -71,7 +78,8 @@ def undo_slips(forecast: Forecast, bounds: Bounds, values: Floats, fixed: Mask) 
         np.where(bounds.hold(values), as_sent, -np.inf), blame(forecast, bounds, values, fixed)[1]
     )
     best = rescaled[score.argmax(axis=0), np.arange(len(values))]
-    return np.where((score.max(axis=0) > rival)[:, None], best, values)
+    likely = ~(forecast.p_value(_restricted(forecast, best)) < _LIKELY)
+    return np.where((likely & (score.max(axis=0) > rival))[:, None], best, values)
 
 
 def _subsets(values: Floats, fixed: Mask) -> tuple[Mask, Mask]:

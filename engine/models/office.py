@@ -23,7 +23,7 @@ _TAILS = 5.0
 
 
 def tally_links(block: Block, sent: Floats, groups: int, memory: Memory) -> Arrays:
-    """Sums over the units that reported both now and 1 or 12 months ago. `sent` is (month, series, variable)."""
+    """Sums over the units that reported now and 1 or 12 months ago. `sent` is (month, series, variable)."""
     year = memory.take("links.year", sent.shape[-1], slots=12)
     series = np.concatenate([year, np.where(sent > 0, sent, 0)])
     year[:] = series[-12:]

@@ -27,7 +27,7 @@ def deterministic_terms(months: Ints, seasonal: bool, interventions: Sequence[ra
     """(month, term): eleven centred dummies for January to November, then one for each intervention."""
     seasons = (months[:, None] % 12 == np.arange(11 if seasonal else 0)) - 1 / 12
     steps = [(months >= span.start) & (months < span.stop) for span in interventions]
-    return np.column_stack([seasons, *steps])
+    return np.column_stack([seasons, *steps]).astype(float)
 
 
 def regression_rows(series: Floats, order: int, terms: Floats) -> Floats:
@@ -41,7 +41,7 @@ def regression_rows(series: Floats, order: int, terms: Floats) -> Floats:
 def fit_var(series: Floats, order: int, terms: Floats, usable: Mask | None = None) -> VarFit:
     """Fit to the months of `series` (series, month, variable) whose rows are complete and `usable`."""
     rows = regression_rows(series, order, terms)
-    kept = ~np.isnan(rows).any(axis=-1) & (True if usable is None else usable[:, order:])
+    kept = ~np.isnan(rows.sum(axis=-1)) & (True if usable is None else usable[:, order:])
     rows = np.where(kept[..., None], rows, 0)
     return solve_var(rows.mT @ rows, kept.sum(axis=-1), series.shape[-1])
 

@@ -81,7 +81,7 @@ def _defiant(forecast: Forecast, bounds: Bounds, values: Floats, vouched: Mask, 
 
 
 def _undo_slips(forecast: Forecast, bounds: Bounds, verdict: Verdict, vouched: Mask) -> None:
-    kept, wild = verdict.kept, verdict.p_value < _SLIP_SCREEN
+    kept, wild = verdict.kept, (verdict.p_value < _SLIP_SCREEN) & localize.far_off(forecast, verdict.kept)
     undone = _on(
         wild, kept.copy(), lambda r: localize.undo_slips(forecast[r], bounds[r], kept[r], vouched[r])
     )

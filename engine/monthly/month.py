@@ -14,7 +14,7 @@ from .life import Life, zeros_to_come
 from .reasons import Basis, Rule, Status
 from .spec import Spec
 
-_MEAN_ERROR = 0.19  # an estimate's mean absolute error as a share of its 95% interval, for a t on 4 to 5 df
+_MEAN_ERROR = 0.19  # an estimate's mean absolute error as a share of its 95% interval, for a t on 5 df
 _SUDDEN_REST = 0.1  # the chance that an active unit's first return of zeros is a mistake
 _FALSE_SLIP = 0.1  # the risk, as a share of its value, in rescaling a return that kept the bounds
 _BORROWED = (Basis.GROUP_RATIO, Basis.BOUNDS_MIDDLE)
@@ -85,9 +85,8 @@ def mend_month(
 ) -> Results:
     """The results of the series in `forecast.rows`; the other arguments cover the whole shard."""
     rows = forecast.rows
-    bounds, reported, overrides, peak, idle = (
-        x[rows] for x in (bounds, reported, overrides, life.peak, life.idle)
-    )
+    bounds, reported, overrides = bounds[rows], reported[rows], overrides[rows]
+    peak, idle = life.peak[rows], life.idle[rows]
     vouched = ~np.isnan(overrides)
     given = np.where(vouched, overrides, reported)
     verdict = judge(spec, forecast, bounds, given, vouched, peak, ceiling[rows])

@@ -102,7 +102,7 @@ def impute(spec: Spec, block: Block, edited: Arrays, pool: Arrays, state: Arrays
                 month[part.rows] = mend_month(spec, part, bounds, reported[at], overrides[at], life, ceiling)
         observed = month.observed
         model.learn(at, Outcome(sent[at], month.value, observed, ~np.isnan(overrides[at])))
-        life.learn(np.where(observed, month.value, np.nan), bounds)
+        life.learn(at, np.where(observed, month.value, np.nan), bounds)
         present[:, at] |= is_open
     if block.history:
         if spec.undo_slips:

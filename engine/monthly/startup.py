@@ -86,7 +86,7 @@ def interpolate(results: Results, bounds: Bounds) -> None:
 
 
 def _independent(scale: Scale, mean: Floats, variance: Floats) -> Forecast:
-    """A forecast of log ratios with uncorrelated errors; NaN in `mean` is a ratio of which nothing is known."""
+    """A forecast of log ratios with uncorrelated errors; NaN in `mean` is an unknown ratio."""
     count, width = mean.shape
     return Forecast(
         rows=np.arange(count),

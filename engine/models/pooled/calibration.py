@@ -47,7 +47,7 @@ def large_errors(sums: Arrays, memory: Memory) -> Floats:
 
 
 def calibrate(sums: Arrays, memory: Memory) -> Arrays:
-    """`widening` (month, group, variable); and (month, variable) the t's `tails` and its `stretch` of a scale."""
+    """`widening` (month, group, variable); each month's `Tails`, and the t's `stretch` of a scale."""
     tally = with_survey(sums["sizes"])
     past = memory.take("pool.sizes", *tally.shape[2:])[0]
     counts, bodies = tally.sum(axis=-1), np.maximum(_SIZES.quantile(tally, _BODY), 1e-3)

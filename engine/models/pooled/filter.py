@@ -1,4 +1,4 @@
-"""What both passes over a series share: its regressors, its volatility, and how much of a return it takes in."""
+"""What both passes over a series share: its regressors, its volatility, and what it takes in."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints, Mask, zero_filled
 from ...monthly.state import Memory
-from ..doubts import Doubts
+from ..doubts import Doubts, Habits
 from .peers import PEER_TERMS, Peers
 from .track import OWN_TERMS, Track, by_prior
 
@@ -54,6 +54,7 @@ class Filter:
         width = len(parent)
         self._linked = [min(1, width - 1), *parent[1:]]
         self._track, self._doubts = Track(memory, width), Doubts(memory, "pooled", width)
+        self._habits = Habits(memory, width)
         self._errors = memory.take("pooled.errors", width, slots=4)
         """Discounted sums: of the weights, and of the absolute errors of the model, `plain` and `carried`."""
         self._silent = memory.take("pooled.silent", width)
@@ -69,10 +70,10 @@ class Filter:
         usual = np.where(peers.usual_spread > 0, peers.usual_spread, _LONE_SPREAD / (1 + self.seen))
         scale = (errors + prior * usual) / (weight + prior) + _FLOOR
 
-        track = self._track
-        track.shift(month, peers.lasting)
-        anchor, terms = track.terms(month)
-        anchor = anchor + peers.shock - peers.lasting
+        step, peak = self._habits.expected(month)
+        self._track.shift(month, peers.shock + step)
+        anchor, terms = self._track.terms(month)
+        anchor = anchor + peak
         terms |= peers.terms
         first, carried = terms["lag 1"], anchor + terms["lag 1"]
         linear = anchor + by_prior(terms, TERMS)
@@ -87,10 +88,11 @@ class Filter:
         return View(anchor, terms | later, plain, carried, scale * np.sqrt(1 + _GAP * self._silent))
 
     def confirm(self, month: int, surprise: Floats) -> Floats:
-        """Move to a new level where this month's return bears out the last; gives the jump."""
+        """Grant the jumps that this return bears out, of the last return or of a year ago; gives them."""
         jump = self._doubts.confirmed(surprise)
-        self._track.shift(month, jump)
-        return jump
+        step, peak = self._habits.confirmed(month, surprise, jump != 0)
+        self._track.shift(month, jump + step)
+        return jump + step + peak
 
     def learn(
         self, month: int, view: View, jump: Floats, mean: Floats, spread: Floats, report: "Report"
@@ -105,7 +107,9 @@ class Filter:
         taken = np.where(believed, error, np.sign(error) * np.maximum(2 * reach - size, 0))
         taken = np.where(started, mean + taken, report.z)
         self._doubts.hold(report.sent, taken)
-        self._track.append(month, taken, observed & (believed | ~started), _SEASON_REACH * view.scale)
+        self._habits.hold(month, report.sent, taken)
+        _, peak = self._habits.expected(month)
+        self._track.append(month, taken - peak, observed & (believed | ~started), _SEASON_REACH * view.scale)
 
         counted, z = observed & started, zero_filled(report.z) - jump
         sizes = np.stack([size, np.abs(z - view.plain), np.abs(z - view.carried)])

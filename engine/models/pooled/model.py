@@ -25,7 +25,7 @@ CORRECTIONS = {
     "own other groups": (0.0, 40.0),
     "analogues": (1.0, 4.0),
 }
-"""What a series adds to its group's forecast: each term's starting coefficient, and the months that is worth."""
+"""What a series adds to its group's forecast: each starting coefficient, and its worth in months."""
 
 _DISCOUNT = 0.985
 _SPREAD_DISCOUNT = 0.97
@@ -48,7 +48,7 @@ class OwnFit:
         self.covariance = memory.take("pooled.covariance", width, width)
         """The last month's, for the table of models."""
         self.residuals = memory.take("pooled.residuals", width, slots=MONTHS, dtype=np.float16)
-        """Standardized, for the diagnostics; 0 where there is none. The month modulo the slots is its slot."""
+        """Standardized, for the diagnostics; 0 where there is none. A month's slot is its remainder."""
         self.month = memory.take("pooled.month", dtype=np.int32)
 
     def coefficients(self) -> Floats:

@@ -14,6 +14,7 @@ from ...editing.scale import Scale
 from ...monthly.block import Block
 from ...monthly.state import Memory
 from ...monthly.tally import Bins, on_grid, with_survey
+from ..doubts import borne_out
 from .track import OWN_TERMS, Track, by_prior
 
 PEER_TERMS = {
@@ -90,21 +91,29 @@ class _Index:
     def __init__(self, memory: Memory, width: int) -> None:
         self._track = Track(memory, width)
         self._surprises = memory.take("index.surprises", width, slots=3)
+        self._shocks = memory.take("index.shocks", width, slots=12)
+        self._habits = memory.take("index.habits", width, slots=12)
+        """A shock that came in the same month two years running, and is assumed when too few answer."""
         self._spreads = memory.take("index.spreads", width, slots=2)
 
     def follow(self, month: int, totals: Floats, spread: Floats) -> Arrays:
         track, (count, weight, moved) = self._track, totals
         anchor, terms = track.terms(month)
-        last, answered, settled = track.lag(month, 1), count > 0, track.knows_season(month)
+        last, answered, quorate = track.lag(month, 1), count > 0, count >= _QUORUM
         expected = anchor + by_prior(terms, OWN_TERMS) - last
         surprise = answered * (moved / np.maximum(weight, 1e-9) - expected)
         sizes, months, counts = self._surprises
         limit = _SHOCK * (sizes + 0.03) / (months + 0.5)
         usual_count = counts / np.maximum(months, 1)
 
-        # In an index's first year, what looks like a shock may be a season, and must be learnt as one.
+        habit, shock = (
+            self._habits[month % 12].copy(),
+            (surprise - np.clip(surprise, -limit, limit)) * quorate,
+        )
+        np.copyto(self._habits[month % 12], borne_out(shock, self._shocks[month % 12]), where=quorate)
+        np.copyto(self._shocks[month % 12], shock, where=quorate)
         z = np.where(answered | (track.age > 0), last + expected + surprise, np.nan)
-        track.shift(month, (surprise - np.clip(surprise, -limit, limit)) * (count >= _QUORUM) * settled)
+        track.shift(month, shock)
         track.append(month, z, answered, limit)
         news = np.stack([np.minimum(np.abs(surprise), limit), answered, count])
         np.copyto(self._surprises, 0.95 * self._surprises + news, where=answered)
@@ -114,7 +123,7 @@ class _Index:
         return {
             "expected": expected,
             "limit": limit,
-            "settled": settled,
+            "habit": habit,
             "index_terms": np.stack([terms[name] for name in _INDEX_TERMS]),
             "usual_count": usual_count,
             "usual_spread": usual_spread,
@@ -127,9 +136,7 @@ class Peers:
 
     terms: dict[str, Floats]
     shock: Floats
-    """The part of their surprise that is far beyond the usual."""
-    lasting: Floats
-    """The part of the shock by which the series' past is moved too."""
+    """The part of their surprise that is far beyond the usual. It moves the series' past too."""
     absent: Floats
     """From 0 with the usual respondents towards 1 with none."""
     spread: Floats
@@ -154,18 +161,17 @@ def peers_of(at: int, group: Ints, notes: Arrays, pool: Arrays) -> Peers:
         ordinary = np.clip(surprise, -limit, limit)
         loading = np.minimum((total + weight) / (count + 1) / weight, 3) ** _LOADING
         terms += [ordinary * loading * count / (count + 1), *(of("index_terms") * loading)]
-        shocks.append((surprise - ordinary) * (count >= _QUORUM - 1))
+        shocks.append(np.where(count >= _QUORUM - 1, surprise - ordinary, of("habit")))
         counts.append(count)
 
     own_group = counts[0] >= _QUORUM - 1
-    shock = np.where(own_group, *shocks)
-    settled, spread = (
-        np.where(own_group, pool[n][at].take(group + 1, 0), pool[n][at, 0]) for n in ("settled", "spread")
+    usual_count, usual_spread, spread = (
+        pool[name][at].take(group + 1, axis=0) for name in ("usual_count", "usual_spread", "spread")
     )
-    usual_count, usual_spread = (
-        pool[name][at].take(group + 1, 0) for name in ("usual_count", "usual_spread")
-    )
-    absent = np.maximum(1 / (1 + counts[0]) - 1 / np.maximum(usual_count, 1), 0)
     return Peers(
-        dict(zip(PEER_TERMS, terms, strict=True)), shock, shock * settled, absent, spread, usual_spread
+        terms=dict(zip(PEER_TERMS, terms, strict=True)),
+        shock=np.where(own_group | (shocks[0] != 0), *shocks),
+        absent=np.maximum(1 / (1 + counts[0]) - 1 / np.maximum(usual_count, 1), 0),
+        spread=np.where(own_group, spread, pool["spread"][at, 0]),
+        usual_spread=usual_spread,
     )

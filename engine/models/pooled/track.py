@@ -1,5 +1,7 @@
 """A series' recent past, and the regressors that are read from it."""
 
+from functools import reduce
+
 import numpy as np
 
 from ...arrays import Floats, Mask
@@ -36,9 +38,6 @@ class Track:
     def lag(self, month: int, lag: int) -> Floats:
         return self._past[(month - lag) % _SLOTS]
 
-    def knows_season(self, month: int) -> Mask:
-        return self._season_weight[month % 12] > 0
-
     def terms(self, month: int) -> tuple[Floats, dict[str, Floats]]:
         """The mean that anchors them, and the `OWN_TERMS`."""
         anchor = (self._total() - self.lag(month, 13)) / np.clip(self.age, 1, 12)
@@ -67,7 +66,7 @@ class Track:
                 self._learn_season(month - lag, total / 12, first_year, reach)
 
     def _total(self) -> Floats:
-        return sum(self._past[1:], self._past[0])  # NumPy's own sum adds in an order that varies with shape
+        return reduce(np.add, self._past)  # NumPy's own sum adds in an order that varies with shape
 
     def _learn_season(self, month: int, level: Floats, ready: Mask, reach: Floats) -> None:
         ready = ready & self._observed[month % _SLOTS]

@@ -62,6 +62,16 @@ def test_intervals_widen_when_nobody_has_answered(chain, herds, engine):
     assert np.mean(coverage) >= 0.88
 
 
+@pytest.mark.parametrize("busy_months", [[11], [4, 5, 6, 7]])
+def test_one_units_sharp_season_is_learnt(chain, herds, engine, busy_months):
+    truth = herds(20, 48)
+    truth[0, np.isin(np.arange(48) % 12, busy_months)] *= 10
+    reported = truth.copy()
+    reported[0, [36 + busy_months[0], 24 + busy_months[-1] + 1]] = np.nan
+    out = engine(chain(), reported)
+    np.testing.assert_allclose(out.value[0, 12:], truth[0, 12:], rtol=0.35)
+
+
 def test_a_survey_of_one_unit(chain, herds, engine):
     truth = herds(1, 120)
     reported, hidden = hide(truth, 0.3)

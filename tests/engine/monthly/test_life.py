@@ -42,6 +42,14 @@ def test_a_unit_at_rest_is_kept_and_stays_out_of_the_fit(chain, herds, engine, m
     np.testing.assert_allclose(out.value[0, 34:36], truth[0, 34:36], rtol=0.25)
 
 
+def test_a_seasonal_unit_stops_and_starts_as_in_other_years(chain, herds, engine, method):
+    truth = herds(5, 40)
+    truth[0, np.arange(40) % 12 > 8] = 0
+    reported = truth.copy()
+    reported[0, 33:37] = NAN
+    np.testing.assert_allclose(engine(chain(method), reported).value, truth, rtol=0.5)
+
+
 def test_a_variable_that_is_always_zero_is_imputed_as_zero(chain, herds, engine, method):
     reported = herds(5, 10)
     reported[0, :, 2], reported[0, -1] = 0, NAN

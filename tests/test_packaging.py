@@ -1,0 +1,60 @@
+"""The installed package, its public names, and the direction of its imports."""
+
+import ast
+import importlib
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+LAYERS = ["cli", "flows", "tasks", "data", "engine", "config"]
+
+
+def sources():
+    return [
+        file for layer in LAYERS for file in (ROOT / layer).rglob("*.*") if "__pycache__" not in file.parts
+    ]
+
+
+@pytest.mark.slow
+def test_the_wheel_holds_every_module_and_data_file(tmp_path):
+    for layer in LAYERS:
+        shutil.copytree(ROOT / layer, tmp_path / layer, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, tmp_path)
+    subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation"], cwd=tmp_path, check=True)
+    with zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))) as wheel:
+        packed = {name for name in wheel.namelist() if ".dist-info" not in name}
+    assert packed == {f"surveymend/{file.relative_to(ROOT).as_posix()}" for file in sources()}
+
+
+def test_imports_point_down():
+    for file in (file for file in sources() if file.suffix == ".py"):
+        parts = file.relative_to(ROOT).parts
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                target = (node.module or node.names[0].name).split(".")[0]
+                assert LAYERS.index(target) >= LAYERS.index(parts[0]), f"{file} imports {target}"
+            elif isinstance(node, ast.Import | ast.ImportFrom) and "prefect" in ast.unparse(node).split()[1]:
+                assert parts[0] == "flows", f"{file} imports Prefect"
+
+
+@pytest.mark.parametrize("package", ["config", "engine", "tasks"])
+def test_public_names_exist_and_are_documented(package):
+    module, page = (
+        importlib.import_module(f"surveymend.{package}"),
+        (ROOT / "docs" / "python.md").read_text("utf-8"),
+    )
+    for name in module.__all__:
+        assert callable(getattr(module, name)) and re.search(rf"`{name}[`(]", page), name
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for link in re.findall(r"\]\(([\w./-]+)[#)]", page.read_text(encoding="utf-8")):
+            assert (page.parent / link).exists(), f"{page.name} links to {link}"
