@@ -12,7 +12,7 @@ import pandas as pd
 
 from surveymend.config.months import month_text
 from surveymend.data.abattoirs import Simulation, simulate
-from surveymend.tasks.mend import mend
+from surveymend.tasks import impute
 from surveymend.tasks.review import rank_returns
 
 CHECKED = (0.005, 0.01, 0.02, 0.05)
@@ -22,7 +22,7 @@ KEYS = ["unit", "group", "period", "variable"]
 def ranked_cells(simulation: Simulation, months: int) -> pd.DataFrame:
     """The last months' cells, with their true `error` and their return's `place` in the list, from 0 to 1."""
     start, names = month_text(simulation.months[-months]), list(simulation.survey.variables)
-    cells = mend(simulation.returns, simulation.survey, start=start)
+    cells = impute(simulation.returns, simulation.survey, start=start)
     cells["period"] = pd.to_datetime(cells["period"])
     truth = simulation.truth.melt(["abattoir", "species", "month"], names, value_name="truth")
     truth = truth.set_axis([*KEYS, "truth"], axis=1).astype({"period": cells["period"].dtype})

@@ -15,8 +15,8 @@ import pyarrow as pa
 
 from surveymend.config import Survey, load_survey
 from surveymend.config.months import month_text
+from surveymend.tasks import impute
 from surveymend.tasks.cells import CELLS_SCHEMA
-from surveymend.tasks.mend import mend
 from surveymend.tasks.totals import total_sums, totals_table
 
 PANDEMIC = ("2020-03", "2022-06")
@@ -53,7 +53,7 @@ def trials(path: Path, method: str | None, seeds: int) -> Iterator[tuple[str, pd
     returns = returns[months >= start - 5 * 12]
 
     def cells_of(frame: pd.DataFrame) -> pd.DataFrame:
-        cells = mend(frame, survey, start=month_text(start), method=method)
+        cells = impute(frame, survey, start=month_text(start), method=method)
         cells["period"] = pd.to_datetime(cells["period"])
         return cells[cells["period"] >= month_text(start)]
 

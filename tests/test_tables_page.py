@@ -21,6 +21,7 @@ def test_every_status_and_reason_is_listed_and_no_other():
     assert names_under("`status`") == set(STATUS_NAMES)
     assert names_under("Rule") == {rule.name.lower() for rule in Rule}
     assert names_under("Basis") == {basis.name.lower() for basis in Basis if basis != Basis.NONE}
+    assert [code.name for code in (*Rule, *Basis) if code.wording[1:] not in PAGE] == []
 
 
 @pytest.mark.parametrize(

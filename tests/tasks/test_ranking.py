@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from surveymend.data.abattoirs import simulate
-from surveymend.tasks.mend import mend
+from surveymend.tasks import impute
 from surveymend.tasks.review import rank_returns
 from surveymend.tasks.wording import finding, number
 
@@ -61,7 +61,7 @@ def test_the_error_left_falls_by_each_effect_in_any_row_order(rows):
 def test_the_top_five_per_cent_hold_most_of_the_demos_error():
     demo = simulate()
     names = list(demo.survey.variables)
-    cells = mend(demo.returns, demo.survey, start="2024-01").query("period >= '2024-01-01'")
+    cells = impute(demo.returns, demo.survey, start="2024-01").query("period >= '2024-01-01'")
     truth = demo.truth.rename(columns={"abattoir": "unit", "species": "group"})
     truth = truth.assign(period=pd.to_datetime(truth["month"])).query("period >= '2024-01-01'")
     cells = cells.merge(truth.melt(["unit", "group", "period"], names, value_name="truth"))
