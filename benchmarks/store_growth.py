@@ -5,6 +5,7 @@ python benchmarks/store_growth.py [--series 1000] [--runs 60]
 
 import argparse
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,7 @@ def measure(returns: pd.DataFrame, late_share: float, folder: Path) -> pd.DataFr
     store, rows = folder / "store", []
     for period, arrived in returns.groupby(arrives.where(arrives <= str(month.max()))):
         arrived.to_parquet(file := folder / f"{period}.parquet")
+        began = time.process_time()
         outcome = run_directly(Request("abattoirs", store, str(period), [file]))
         run = store / "runs" / f"{outcome.runs[0].number:06}"
         rows.append(
@@ -40,6 +42,7 @@ def measure(returns: pd.DataFrame, late_share: float, folder: Path) -> pd.DataFr
                 "reports": megabytes(store / "reports"),
                 "survey.duckdb": megabytes(store / "survey.duckdb"),
                 "cache": megabytes(store / "cache"),
+                "CPU seconds": time.process_time() - began,
             }
         )
     return pd.DataFrame(rows).rename_axis("monthly run")

@@ -23,6 +23,7 @@ _START_AGAIN = 75  # an exit status
 _SETTINGS = {
     "PREFECT_SERVER_UI_ENABLED": "false",
     "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",  # or later servers would skip it too
     "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false",
 }
 

@@ -246,6 +246,9 @@ def test_bad_input_exits_2_before_any_server_is_started(tmp_path):
 
 
 def test_a_temporary_server_ends_with_a_killed_run_and_records_all_of_the_next(tmp_path, wait_for):
+    (tmp_path / "home").mkdir()  # as a server leaves it that is killed while it makes its database
+    (tmp_path / "home" / "prefect.db").write_text("half made")
+    (tmp_path / "home" / "surveymend.unfinished").touch()
     with without_a_server(tmp_path / "home", *RUN) as process:
         next(line for line in process.stdout if line.startswith("Editing"))
         (server,) = psutil.Process(process.pid).children()
