@@ -84,23 +84,28 @@ def _scan(files: Sequence[Path], same_columns: bool = False) -> str:
 
 
 def _monthly(store: Store, runs: Sequence[Run], table: str, only: Iterable[int] | None = None) -> str:
-    """Each month's rows from the run that computed it last; `only` keeps some of the months."""
+    """Each month's rows from the run that computed it last; `only` keeps a stretch of the months."""
     held = holders(runs)
-    spans: dict[int, list[int]] = {}
-    for month in held if only is None else only:
-        spans.setdefault(held[month], []).append(month)
-    parts = [
-        f"SELECT * FROM {_scan(store.files(runs[number - 1], table), same_columns=True)} "
-        f"WHERE period BETWEEN DATE '{first_day(months[0])}' AND DATE '{first_day(months[-1])}'"
-        for number, months in spans.items()
-    ]
-    return _union(parts) if parts else f"FROM {table} LIMIT 0"
+    months = list(held if only is None else only)
+    if not months:
+        return f"FROM {table} LIMIT 0"
+    # A run's later months may have been superseded, so each of its files counts up to a last month.
+    last = {held[month]: month for month in months}
+    by_version: dict[str, list[tuple[Path, int]]] = {}
+    for number, month in last.items():
+        run = runs[number - 1]
+        by_version.setdefault(run.version, []).extend((file, month) for file in store.files(run, table))
+    # One version's files have the same columns, and one scan of them all is much quicker to plan than many.
+    return " UNION ALL BY NAME ".join(
+        f"SELECT * FROM {_scan([file for file, _ in files], same_columns=True)} "
+        f"WHERE period BETWEEN {_date(months[0])} AND {_date(months[-1])} "
+        f"AND period <= [{', '.join(_date(month) for _, month in files)}][file_index::BIGINT + 1]"
+        for files in by_version.values()
+    )
 
 
-def _union(parts: Sequence[str]) -> str:
-    """As a balanced tree, since decades of runs in a chain would pass DuckDB's limit on depth."""
-    half = len(parts) // 2
-    return f"({_union(parts[:half])}) UNION ALL BY NAME ({_union(parts[half:])})" if half else parts[0]
+def _date(month: int) -> str:
+    return f"DATE '{first_day(month)}'"
 
 
 def _revisions(

@@ -156,3 +156,10 @@ def test_a_bad_request_writes_nothing(office, loaded, period, options, words):
 def test_a_new_store_needs_returns(office):
     with pytest.raises(InputError, match="no returns yet"):
         office.run("2024-10")
+
+
+def test_after_an_upgrade_old_months_are_recomputed_only_when_reopened(loaded, monkeypatch):
+    monkeypatch.setattr("surveymend.tasks.monthly_run.job.version", lambda name: "99.0")
+    assert loaded.run("2024-11", loaded.months("2024-11")).headline == "Run 2 published 2024-11."
+    assert loaded.run("2024-11", reopen="2024-05").headline == "Run 3 revised 2024-05 to 2024-11."
+    loaded.assert_equals_impute(loaded.months("2023-07", "2024-11"), "2024-04")
