@@ -39,8 +39,9 @@ def survey_text(source: str | PathLike[str]) -> str:
 
 
 def parse_survey(text: str, place: str = "survey file") -> Survey:
+    """`place` names the text in errors, and is the file that its paths are relative to."""
     try:
-        return Survey.model_validate(tomllib.loads(text))
+        return Survey.model_validate(tomllib.loads(text)).found_in(Path(place).parent)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{place}: not valid TOML: {error}. Check quotes and brackets there.") from None
     except ValidationError as error:

@@ -1,9 +1,10 @@
 """The survey definition: its columns, its chain of variables and their bounds."""
 
 import math
+from pathlib import Path
 from typing import Any, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from .errors import InputError, did_you_mean
 from .input import Input
@@ -37,6 +38,15 @@ class Survey(Section):
     model: Model = Model()
     input: Input = Input()
     production: Production = Production()
+    _folder: Path = PrivateAttr(default=Path())
+
+    def found_in(self, folder: Path) -> Self:
+        self._folder = folder
+        return self
+
+    def beside(self, path: str) -> Path:
+        """A path that the survey file gives, which is relative to that file."""
+        return self._folder / Path(path).expanduser()
 
     @property
     def bounded_groups(self) -> tuple[str, ...] | None:

@@ -19,6 +19,7 @@ from ..engine.monthly.spec import Spec
 from .ingest import frame_returns
 from .mend import Progress, mend_shards
 from .returns import Returns
+from .standing import StandingFiles
 from .writing import write_table
 
 ALL = "all"
@@ -129,7 +130,7 @@ def _mended(returns: Returns, rows: Ints, damaged: Floats, survey: Survey, start
     values[rows] = damaged
     series, month = returns.row_series[rows], returns.row_month[rows]
     results = {name: np.empty_like(damaged) for name in ("value", "lower", "upper", "p_value")}
-    for shard, block, cells in mend_shards(replace(returns, values=values), survey, start):
+    for shard, block, cells in mend_shards(replace(returns, values=values), survey, start, StandingFiles()):
         inside = (series >= shard.start) & (series < shard.stop)
         for name, array in results.items():
             found = getattr(cells, name)[series[inside] - shard.start, month[inside] - block.first]

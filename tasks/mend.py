@@ -26,6 +26,7 @@ from .cells import cells_table
 from .ingest import frame_returns, read_returns
 from .reading import expand
 from .returns import Returns
+from .standing import StandingFiles
 from .writing import check_target, write_table
 
 T = TypeVar("T")
@@ -46,12 +47,16 @@ def impute(
 
     `returns` has the columns that `survey` (a `Survey`, or a survey file's path) names. Months from
     `start` (YYYY-MM; by default the last month) on see only themselves and earlier months; those
-    before it are start-up history. `method` overrides the survey's.
+    before it are start-up history. `method` overrides the survey's. What the command would
+    print as notes is in the result's `attrs["notes"]`.
     """
     survey = (survey if isinstance(survey, Survey) else load_survey(survey)).with_method(method)
     first = None if start is None else parse_month(str(start), "start")
-    cells = pa.concat_tables(mend_returns(frame_returns(returns, survey), survey, first))
-    return cells.to_pandas(date_as_object=False)
+    checked = frame_returns(returns, survey)
+    standing = StandingFiles.read(survey, checked)
+    cells = pa.concat_tables(mend_returns(checked, survey, first, standing)).to_pandas(date_as_object=False)
+    cells.attrs["notes"] = [*checked.notes, *standing.notes]
+    return cells
 
 
 def mend_files(
@@ -61,6 +66,7 @@ def mend_files(
     check_output(target, sources)
     progress("Reading", 0, 0)
     returns = read_returns(sources, survey)
+    standing = StandingFiles.read(survey, returns)
     counts = Counter(dict.fromkeys(["cells", *STATUS_NAMES[:3], "unresolved", "flagged for review"], 0))
 
     def counted(table: pa.Table) -> pa.Table:
@@ -70,8 +76,8 @@ def mend_files(
         counts.update({"cells": len(table), "flagged for review": flagged, **statuses})
         return table
 
-    write_table(map(counted, mend_returns(returns, survey, start, progress)), target)
-    return dict(counts), returns.notes
+    write_table(map(counted, mend_returns(returns, survey, start, standing, progress)), target)
+    return dict(counts), returns.notes + standing.notes
 
 
 def check_output(target: Path, sources: Sequence[str]) -> None:
@@ -82,17 +88,22 @@ def check_output(target: Path, sources: Sequence[str]) -> None:
 
 
 def mend_returns(
-    returns: Returns, survey: Survey, start: int | None = None, progress: Progress | None = None
+    returns: Returns,
+    survey: Survey,
+    start: int | None,
+    standing: StandingFiles,
+    progress: Progress | None = None,
 ) -> Iterator[pa.Table]:
     """The cells table, a shard at a time."""
-    for shard, block, cells in mend_shards(returns, survey, start, progress):
+    for shard, block, cells in mend_shards(returns, survey, start, standing, progress):
         yield cells_table(returns.series.iloc[shard], tuple(survey.variables), block, cells)
 
 
 def mend_shards(
     returns: Returns,
     survey: Survey,
-    start: int | None = None,
+    start: int | None,
+    standing: StandingFiles,
     progress: Progress | None = None,
 ) -> Iterator[tuple[slice, Block, Cells]]:
     """Each shard's series, returns and results, in order."""
@@ -109,7 +120,8 @@ def mend_shards(
     shards = returns.shards(max(-(-len(returns.series) // (rounds * _WORKERS)) + 8, size // 2))
 
     def block(shard: slice) -> Block:
-        return returns.block(shard, months, spec.groups, history)
+        part = returns.block(shard, months, spec.groups, history)
+        return standing.apply(part, returns.series.iloc[shard], spec.variables)
 
     # A shard's notes are made again by each stage: that is quick, and keeps the memory to a shard a worker.
     def edit(shard: slice) -> Arrays:
@@ -120,7 +132,7 @@ def mend_shards(
         fitted[shard.start], sums, _ = stages.fit(spec, part, stages.edit(spec, part, {})[0], peers, {})
         return sums
 
-    def impute(shard: slice) -> tuple[slice, Block, Cells]:
+    def complete(shard: slice) -> tuple[slice, Block, Cells]:
         part = block(shard)
         notes = stages.edit(spec, part, {})[0] | fitted.pop(shard.start)
         return shard, part, stages.impute(spec, part, notes, pool, {})[0]
@@ -128,7 +140,7 @@ def mend_shards(
     fitted: dict[int, Arrays] = {}
     peers, _ = stages.combine_edits(spec, add(_each(edit, shards, "Editing", progress)), {})
     pool, _ = stages.combine_fits(spec, add(_each(fit, shards, "Fitting", progress)), peers, {})
-    yield from _each(impute, shards, "Imputing", progress)
+    yield from _each(complete, shards, "Imputing", progress)
 
 
 def _each(

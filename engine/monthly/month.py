@@ -14,7 +14,7 @@ from .life import Life, zeros_to_come
 from .reasons import Basis, Rule, Status
 from .spec import Spec
 
-_MEAN_ERROR = 0.19  # an estimate's mean absolute error as a share of its 95% interval, for a t on 5 df
+_MEAN_ERROR = 0.19  # an estimate's mean absolute error over the width of its interval, for a t on 5 df
 _SUDDEN_REST = 0.1  # the chance that an active unit's first return of zeros is a mistake
 _FALSE_SLIP = 0.1  # the risk, as a share of its value, in rescaling a return that kept the bounds
 _BORROWED = (Basis.GROUP_RATIO, Basis.BOUNDS_MIDDLE)

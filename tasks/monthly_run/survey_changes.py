@@ -11,7 +11,7 @@ from .request import Request
 
 def review(survey: Survey, store: Store, request: Request) -> tuple[bool, list[str]]:
     """Whether figures depend on what changed, which the operator must then have accepted; and notes."""
-    if not store.runs() or (old := store.survey()) == survey:
+    if not store.runs() or (old := store.survey()).model_dump() == survey.model_dump():
         return False, []
     groups = store.series()["group"].dropna().unique().tolist()
     _check_fits(survey, old, groups, request)

@@ -1,3 +1,4 @@
+import io
 import subprocess
 import sys
 
@@ -7,6 +8,7 @@ import pytest
 
 from surveymend.cli.main import main
 from surveymend.config import load_survey
+from surveymend.config.loading import survey_text
 from surveymend.tasks import impute, mend
 
 RETURNS = """abattoir,species,month,heads,live_kg,carcass_kg,clerk
@@ -37,6 +39,21 @@ def test_impute_writes_the_cells(command, tmp_path):
     cells = pd.read_csv("cells.csv", dtype={"unit": str})
     assert cells.iloc[4, :4].tolist() == ["007", "cattle", "2024-02-01", "live_kg"]
     assert cells["value"][4] == pytest.approx(43900, rel=0.01)
+
+
+def test_impute_applies_the_register_and_overrides_that_the_survey_names(tmp_path):
+    files = {
+        "survey.toml": survey_text("abattoirs")
+        + '[production]\nregister = "units.csv"\noverrides = "calls.csv"',
+        "units.csv": "abattoir,closed\n007,\n8,2024-01\n",
+        "calls.csv": "unit,group,period,variable,action,new_value,who,why\n"
+        "007,cattle,2024-02,live_kg,set,44000,MG,rang\n007,cattle,2024-01,heads,confirm,,MG,rang\n",
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    cells = impute(pd.read_csv(io.StringIO(RETURNS), dtype=str), load_survey(tmp_path / "survey.toml"))
+    assert len(cells) == 9
+    assert cells.query("status == 'overridden'")["value"].tolist() == [100, 44000]
 
 
 @pytest.mark.parametrize(
