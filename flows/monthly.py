@@ -4,6 +4,7 @@ import sys
 import traceback
 from collections.abc import Callable
 from contextvars import ContextVar
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from ..config.loading import load_survey
 from ..config.months import month_text
 from ..tasks.monthly_run import Job, Request, open_job, shards
 from ..tasks.monthly_run.planning import Step
+from ..tasks.monthly_run.work import Work
 from ..tasks.store.runs import span_text
 from .runtime import confidential_flow, confidential_task, first_causes
 from .workers import fan_out, on_a_core, shard_runner
@@ -34,7 +36,7 @@ def ingest(job: Job, step: Step) -> tuple[Path, int]:
 
 @confidential_task("edit", "edit-{shard}")
 def edit(folder: Path, shard: int) -> None:
-    on_a_core(shards.edit, folder, shard)
+    on_a_core(partial(shards.on_batch, shards.edit), folder, shard)
 
 
 @confidential_task("combine edits")
@@ -44,7 +46,7 @@ def combine_edits(folder: Path) -> None:
 
 @confidential_task("fit", "fit-{shard}")
 def fit(folder: Path, shard: int) -> None:
-    on_a_core(shards.fit, folder, shard)
+    on_a_core(partial(shards.on_batch, shards.fit), folder, shard)
 
 
 @confidential_task("combine fits")
@@ -54,7 +56,7 @@ def combine_fits(folder: Path) -> None:
 
 @confidential_task("impute", "impute-{shard}")
 def impute(folder: Path, shard: int) -> None:
-    on_a_core(shards.impute, folder, shard)
+    on_a_core(partial(shards.on_batch, shards.impute), folder, shard)
 
 
 @confidential_task("publish")
@@ -201,10 +203,14 @@ def _run_step(job: Job, step: Step, runner: TaskRunner[Any], show: Show) -> None
     show(activity, 0, 0)
     folder, count = ingest(job, step)
     stages = ((edit, combine_edits), (fit, combine_fits), (impute, None)) if count else ()
-    for place, (on_shard, combine) in enumerate(stages):
-        with job.timed(on_shard.name):
-            for done in fan_out(runner, on_shard, folder, count):
-                show(activity, place * count + done, len(stages) * count + 1)
-            if combine:
-                combine(folder)
+    try:
+        for place, (on_shard, combine) in enumerate(stages):
+            with job.timed(on_shard.name):
+                for done in fan_out(runner, on_shard, folder, count):
+                    show(activity, place * count + done, len(stages) * count + 1)
+                if combine:
+                    combine(folder)
+    except BaseException:
+        Work(folder).abandon()  # or a failure, or Ctrl-C, would wait for the other tasks' whole batches
+        raise
     publish(job, step, folder)

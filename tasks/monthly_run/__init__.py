@@ -14,8 +14,8 @@ def run_directly(request: Request) -> Outcome:
         for step in job.steps:
             work, count = job.ingest(step)
             for stage in shards.STAGES if count else ():
-                for shard in range(count):
-                    stage.on_shard(work, shard)
+                for batch in range(count):
+                    shards.on_batch(stage.on_shard, work, batch)
                 if stage.combine:
                     stage.combine(work)
             job.publish(step, work)

@@ -100,14 +100,14 @@ class Job:
         self._seconds[stage] += time.perf_counter() - began
 
     def ingest(self, step: Step) -> tuple[Path, int]:
-        """Draft a run that holds the new inputs, and plan its shards. Gives its folder and their number."""
+        """Draft a run that holds the new inputs, and plan it. Gives its folder and number of batches."""
         with self.timed("ingest"):
             work = Work(writing.new_work_folder(self.store.path))
             self._write_inputs(work.draft)
             if step.months:
                 self._lay_out(work, step)
         self._delivery.returns = None  # they may be many, and are on disk now
-        return work.folder, len(work.shards) if step.months else 0
+        return work.folder, work.plan.batches if step.months else 0
 
     def publish(self, step: Step, folder: Path) -> None:
         """Add up the totals, pass the gate and commit. All that needs room is written before the commit."""
@@ -182,6 +182,9 @@ class Job:
         # The next run may have to go back to the oldest open month, but a backfill goes straight on.
         keep = max(step.start, step.latest - self._window) if step.final else step.months.stop
         series, months = self._delivery.series, range(begin, step.months.stop)
+        production = self.survey.production
+        cuts = cut_shards(series, len(months), production.shard_size, self.workers)
+        most_batches = len(cuts) if production.dask else max(4 * self.workers, 8)
         plan = Plan(
             store=store.path,
             begin=begin,
@@ -192,7 +195,8 @@ class Job:
             resume=resume,
             describe_models=step.final,
             groups=self._delivery.groups,
-            cuts=cut_shards(series, len(months), self.survey.production.shard_size, self.workers),
+            cuts=cuts,
+            batches=min(len(cuts) - 1, most_batches),
             returns=self._sources("returns", work.draft, first, months),
             overrides=self._sources("overrides", work.draft, first, months),
             registers=self._sources("register", work.draft, first, months),

@@ -24,6 +24,11 @@ _ROW_GROUP_MONTHS = 12
 _NO_SUMS = pa.table({"level": pa.array([], pa.string())})
 
 
+def on_batch(stage: Callable[[Path, int], None], folder: Path, batch: int) -> None:
+    for shard in Work(folder).batch(batch):
+        stage(folder, shard)
+
+
 def edit(folder: Path, shard: int) -> None:
     work = Work(folder)
     inputs, state = work.read_inputs(shard), work.state("edit", shard)

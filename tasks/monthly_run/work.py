@@ -1,6 +1,8 @@
 """A run's work folder: the plan that every task reads, and the files that they pass to each other."""
 
 from bisect import bisect_left
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
@@ -15,6 +17,7 @@ from ...config.survey import Survey
 from ...engine.arrays import Arrays
 from ...engine.monthly.block import UNLISTED, Block
 from ...engine.monthly.spec import Spec
+from ..errors import ShareableError
 from ..overrides import lay_over
 from ..register import design_frame, standing
 from ..store import checkpoint, layout
@@ -42,6 +45,8 @@ class Plan(BaseModel):
     groups: tuple[str | None, ...]
     cuts: tuple[int, ...]
     """Shard k has the series from `cuts[k]` up to `cuts[k + 1]`."""
+    batches: int
+    """A task takes a batch of shards, one after another, since Prefect spends a tenth of a second on each."""
     returns: list[Source]
     overrides: list[Source]
     registers: list[Source]
@@ -96,6 +101,17 @@ class Work:
     @property
     def shards(self) -> range:
         return range(len(self.plan.cuts) - 1)
+
+    def batch(self, number: int) -> Iterator[int]:
+        """A batch's shards, for as long as the run goes on."""
+        for shard in self.shards[number :: self.plan.batches]:
+            if (self.folder / "abandoned").exists():
+                raise ShareableError("The run was stopped before this task had finished.")
+            yield shard
+
+    def abandon(self) -> None:
+        with suppress(OSError):
+            (self.folder / "abandoned").touch()
 
     def series(self, shard: int) -> pd.DataFrame:
         return feather.read_table(self.folder / "series.arrow")[self._rows(shard)].to_pandas()

@@ -41,7 +41,7 @@ def test_shards_may_change_between_runs_while_series_and_groups_are_born(office)
     late_group = (office.returns["species"] == "goats") & (office.returns["month"] < "2024-11")
     late_units = office.returns["abattoir"].isin(["A0001", "A0009"]) & (office.returns["month"] < "2024-12")
     office.returns = office.returns[~late_group & ~late_units]
-    office.settings("shard_size = 7\nrevision_window = 1")
+    office.settings("shard_size = 3\nworkers = 1\nrevision_window = 1")
     office.run("2024-10", office.months("2023-07", "2024-10"), first="2024-08")
     office.settings("shard_size = 20\nrevision_window = 1")
     assert 'New groups: "goats".' in office.run("2024-11", office.months("2024-11")).notes
