@@ -10,7 +10,6 @@ from typing import Self
 from ..config.errors import InputError
 from ..config.loading import load_survey
 from ..config.production import check_cron, check_timezone
-from ..tasks.monthly_run.request import beside_survey
 from ..tasks.store import Store, writing
 from .session import check_server
 
@@ -29,11 +28,12 @@ class Schedule:
         cls, name: str, survey: str, store: Path, inbox: Path | None, cron: str | None, timezone: str | None
     ) -> Self:
         """Mistakes are found now, and not next month. What is None comes from the survey file."""
-        settings = load_survey(survey).production
+        definition = load_survey(survey)
+        settings = definition.production
         if not name or set(name) & set("/%&><"):
             raise InputError(f'--name "{name}" cannot name a deployment. Leave out / % & > and <.')
         if inbox is None and settings.inbox:
-            inbox = beside_survey(survey, settings.inbox)
+            inbox = definition.beside(settings.inbox)
         if inbox is None:
             raise InputError("No inbox is named. Give --inbox FOLDER, or set `inbox` in [production].")
         if not inbox.is_dir():

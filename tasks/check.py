@@ -13,7 +13,6 @@ from ..config.months import month_text
 from ..config.survey import Survey
 from ..engine.arrays import Floats, Mask
 from .ingest import read_returns
-from .monthly_run.request import beside_survey
 from .reading import expand
 from .reading.text import counted
 from .register import check_coverage, read_register
@@ -32,7 +31,7 @@ def check_files(sources: Sequence[str | Path], survey_file: str | Path) -> Findi
     """Raises one `InputError` that lists every problem. Values that a run would correct are only counted."""
     survey, paths = load_survey(survey_file), expand(sources)
     setting = survey.production.register_file
-    register_path = beside_survey(survey_file, setting) if setting else None
+    register_path = survey.beside(setting) if setting else None
     try:
         returns = read_returns(paths, survey)
     except InputError as error:

@@ -24,7 +24,7 @@ from ..store.returns import keys_table, places
 from ..store.runs import InputFile
 from ..store.store import sorted_series
 from .late_returns import keep_changes, stored_returns
-from .request import Request, beside_survey
+from .request import Request
 from .survey_changes import reads_alike
 
 
@@ -104,7 +104,7 @@ def _unread(delivery: Delivery, request: Request, survey: Survey, store: Store) 
 def _inbox_files(request: Request, survey: Survey) -> list[Path]:
     """In the order of their arrival."""
     setting = survey.production.inbox
-    if not (inbox := request.inbox or (setting and beside_survey(request.survey, setting))):
+    if not (inbox := request.inbox or (setting and survey.beside(setting))):
         return []
     if not Path(inbox).is_dir():
         raise InputError(f"The inbox {inbox} is not a folder. Create it, or correct its name.")
@@ -116,7 +116,7 @@ def _inbox_files(request: Request, survey: Survey) -> list[Path]:
 
 def _receive_register(delivery: Delivery, request: Request, survey: Survey, store: Store) -> None:
     setting, in_force = survey.production.register_file, store.register()
-    if path := request.register or (setting and beside_survey(request.survey, setting)):
+    if path := request.register or (setting and survey.beside(setting)):
         register, notes = read_register(Path(path), survey, delivery.groups)
         delivery.files.append(_describe(Path(path), "register"))
         if in_force is None or not register.equals(in_force):
@@ -138,7 +138,7 @@ def _receive_overrides(delivery: Delivery, request: Request, survey: Survey, sto
 
     files = [file for run in store.runs() for file in store.files(run, "overrides")]
     earlier = [override for file in files for override in overrides_in(read_part(file))]
-    standing = survey.production.overrides and beside_survey(request.survey, survey.production.overrides)
+    standing = survey.production.overrides and survey.beside(survey.production.overrides)
     paths = [*([standing] if standing else []), *(expand(request.overrides) if request.overrides else [])]
     for path in paths:
         new, listed, notes = read_overrides(

@@ -45,8 +45,3 @@ class Request:
     @property
     def reopen_from(self) -> int | None:
         return None if self.reopen is None else parse_month(self.reopen, "--reopen")
-
-
-def beside_survey(survey: str | Path, path: str) -> Path:
-    """A path that the survey file gives."""
-    return Path(survey).parent / Path(path).expanduser()
