@@ -22,7 +22,7 @@ _BORROWED = (Basis.GROUP_RATIO, Basis.BOUNDS_MIDDLE)
 
 @dataclass(frozen=True)
 class Results:
-    """Arrays (month, series, variable), or those of one month or of some series; `p_value` has no variable."""
+    """Arrays (month, series, variable), or a part of them; `p_value` has no variable."""
 
     value: Floats
     lower: Floats
