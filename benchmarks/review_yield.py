@@ -13,7 +13,7 @@ import pandas as pd
 from surveymend.config.months import month_text
 from surveymend.data.abattoirs import Simulation, simulate
 from surveymend.tasks import impute
-from surveymend.tasks.review import rank_returns
+from surveymend.tasks.results.review import rank_returns
 
 CHECKED = (0.005, 0.01, 0.02, 0.05)
 KEYS = ["unit", "group", "period", "variable"]

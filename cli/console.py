@@ -6,13 +6,19 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from ..config.text import printable
+
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 _aside = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
 
 
+def say(*lines: str) -> None:
+    out.print("\n".join(map(printable, lines)))
+
+
 def print_notes(notes: Iterable[str]) -> None:
     for note in notes:
-        _aside.print(f"Note: {note}")
+        _aside.print(f"Note: {printable(note)}")
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .imputation import Files, SurveyFile
+from .options import Files, SurveyFile
 
 app = typer.Typer()
 

@@ -5,10 +5,9 @@ from typing import Annotated
 
 import typer
 
-app = typer.Typer()
+from .options import Files, SurveyFile
 
-Files = Annotated[list[str], typer.Argument(metavar="FILE…", help="Files, folders or globs of returns.")]
-SurveyFile = Annotated[str, typer.Option("--survey", help="The survey file, or the preset `abattoirs`.")]
+app = typer.Typer()
 
 _IMPUTATION = """Imputation, with 5% of returns hidden whole and 5% in part
   log_error   mean absolute log error: 0.05 is about 5%
@@ -82,12 +81,13 @@ def evaluate(
     from ..config.method import METHODS
     from ..tasks.evaluation import evaluate_returns, write_scores
     from ..tasks.ingest import read_returns
-    from ..tasks.mend import check_output
+    from ..tasks.reading import expand
+    from ..tasks.writing import check_target
     from .console import out, print_notes, progress
 
     survey = load_survey(survey_file)
     if target:
-        check_output(target, files)
+        check_target(target, inputs=expand(files))
     with progress() as show:
         returns = read_returns(files, survey)
         scores = evaluate_returns(returns, survey, method or METHODS, months, repeats, seed, show)

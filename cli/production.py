@@ -5,20 +5,20 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from .options import StoreFolder, SurveyFile, Workers
+
 if TYPE_CHECKING:
     from ..tasks.monthly_run import Request
 
 app = typer.Typer()
 
-Files = Annotated[
+FilesOrInbox = Annotated[
     list[str] | None,
     typer.Argument(
         help="Returns: files, folders or globs. With none, the survey's inbox is read, if it has one.",
         show_default=False,
     ),
 ]
-SurveyFile = Annotated[str, typer.Option("--survey", help="The survey file, or a preset such as abattoirs.")]
-StoreFolder = Annotated[Path, typer.Option("--store", help="The store's folder.")]
 Overrides = Annotated[
     list[Path] | None,
     typer.Option(help="Analysts' overrides, such as a filled-in review list. They persist."),
@@ -31,7 +31,6 @@ Force = Annotated[bool, typer.Option("--force", help="Publish even if the impute
 AcceptSurvey = Annotated[
     bool, typer.Option("--accept-survey", help="Apply a changed survey file to the open months.")
 ]
-Workers = Annotated[int | None, typer.Option(min=1, help="How many shards to work on at once.")]
 
 
 @app.command()
@@ -59,7 +58,7 @@ def run(
     survey: SurveyFile,
     store: StoreFolder,
     period: Annotated[str, typer.Option(metavar="YYYY-MM", help="The month to publish.")],
-    files: Files = None,
+    files: FilesOrInbox = None,
     overrides: Overrides = None,
     register: Register = None,
     reopen: Reopen = None,
@@ -92,7 +91,7 @@ def backfill(
     store: StoreFolder,
     first: Annotated[str, typer.Option("--from", metavar="YYYY-MM", help="The first month to publish.")],
     last: Annotated[str, typer.Option("--to", metavar="YYYY-MM", help="The last one.")],
-    files: Files = None,
+    files: FilesOrInbox = None,
     overrides: Overrides = None,
     register: Register = None,
     reopen: Reopen = None,

@@ -5,9 +5,10 @@ from typing import Annotated
 
 import typer
 
+from .options import StoreFolder
+
 app = typer.Typer()
 
-StoreOption = Annotated[Path, typer.Option("--store", metavar="DIR", help="The store's folder.")]
 PeriodOption = Annotated[
     str | None, typer.Option("--period", metavar="YYYY-MM", help="The month; the latest by default.")
 ]
@@ -18,7 +19,7 @@ AsOfOption = Annotated[
 
 @app.command()
 def export(
-    store: StoreOption,
+    store: StoreFolder,
     out: Annotated[Path, typer.Option(help="A .parquet, .csv or .xlsx file.")],
     table: Annotated[
         str, typer.Option(help="cells, totals, review, or any other table in the store.")
@@ -36,9 +37,9 @@ def export(
 ) -> None:
     """Write one of the store's tables to a file."""
     from ..config.errors import InputError
-    from ..tasks import export as exporting
+    from ..tasks.results import export as exporting
+    from ..tasks.results.wording import plural
     from ..tasks.store import Store
-    from ..tasks.wording import plural
 
     if period and (first or last):
         raise InputError("--period names one month, and --from and --to a range. Give one or the other.")
@@ -49,7 +50,7 @@ def export(
 
 @app.command()
 def review(
-    store: StoreOption,
+    store: StoreFolder,
     period: PeriodOption = None,
     out: Annotated[
         Path | None, typer.Option(help="Write the list as a form to fill in: .xlsx, .csv or .parquet.")
@@ -60,9 +61,9 @@ def review(
     as_of: AsOfOption = None,
 ) -> None:
     """List the returns to check, by their likely effect on the totals."""
-    from ..tasks import review as reviewing
-    from ..tasks.export import check_result_target
-    from ..tasks.vintage import open_vintage
+    from ..tasks.results import review as reviewing
+    from ..tasks.results.export import check_result_target
+    from ..tasks.results.vintage import open_vintage
 
     with open_vintage(store, as_of) as vintage:
         month = vintage.month(_month(period, "--period"))
@@ -80,14 +81,14 @@ def review(
 
 @app.command()
 def report(
-    store: StoreOption,
+    store: StoreFolder,
     period: PeriodOption = None,
     out: Annotated[Path, typer.Option(help="An .html file.")] = Path("report.html"),
     as_of: AsOfOption = None,
 ) -> None:
     """Write a month's report as one HTML file."""
-    from ..tasks.export import check_result_target
     from ..tasks.report import write_report
+    from ..tasks.results.export import check_result_target
     from ..tasks.store import Store
 
     opened = Store.open(store)
@@ -98,7 +99,7 @@ def report(
 
 @app.command()
 def explain(
-    store: StoreOption,
+    store: StoreFolder,
     unit: Annotated[str, typer.Option(help="The unit's code, as in the cells table.")],
     period: PeriodOption = None,
     group: Annotated[str | None, typer.Option(help="One of its groups; all by default.")] = None,
@@ -106,16 +107,16 @@ def explain(
     as_of: AsOfOption = None,
 ) -> None:
     """Say what one unit reported in a month, what was expected, and what was published and why."""
-    from ..tasks import explain as explaining
-    from ..tasks.export import check_result_target
-    from ..tasks.vintage import open_vintage
+    from ..tasks.results import explain as explaining
+    from ..tasks.results.export import check_result_target
+    from ..tasks.results.vintage import open_vintage
 
     with open_vintage(store, as_of) as vintage:
         month = vintage.month(_month(period, "--period"))
         explanations = explaining.explain(vintage, unit, month, group)
         if out:
-            from ..tasks.explain_plot import plot_explanations
             from ..tasks.plot_style import PLOT_SUFFIXES
+            from ..tasks.results.explain_plot import plot_explanations
 
             check_result_target(vintage.store, out, PLOT_SUFFIXES)
             plot_explanations(explanations, vintage.survey_of(month), month, out)
@@ -131,7 +132,6 @@ def _month(text: str | None, flag: str) -> int | None:
 
 
 def _say(*lines: str) -> None:
-    from ..tasks.wording import printable
-    from .console import out
+    from .console import say
 
-    out.print("\n".join(map(printable, lines)))
+    say(*lines)

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from .options import StoreFolder, Workers
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -65,14 +67,14 @@ def forecast(
     """Forecast a series (ARIMA), or several or a unit (VAR), steered to targets."""
     from ..config.errors import InputError
     from ..engine import forecasting
-    from ..tasks import series_files
+    from ..tasks.series import files as series_files
 
     if (file is None) == (store is None) or (store is None) != (unit is None) or (group and not unit):
         raise InputError("Give either a FILE, or --store and --unit.")
     _check_targets(out, plot, [file, other])
     if store and unit is not None:
         if out:
-            from ..tasks.export import check_result_target
+            from ..tasks.results.export import check_result_target
             from ..tasks.store import Store
 
             check_result_target(Store.open(store), out)
@@ -153,7 +155,7 @@ def disaggregate(
     """Split years or quarters into quarters or months that keep their totals."""
     from ..config.errors import InputError, SurveymendError
     from ..engine import disaggregation
-    from ..tasks.series_files import read_series
+    from ..tasks.series.files import read_series
 
     if (rank and compare) or (truth and not compare) or (plot and (rank or compare)):
         raise InputError("--rank, --compare and --plot exclude each other, and --truth needs --compare.")
@@ -203,7 +205,7 @@ def disaggregate(
 @app.command()
 def benchmark(
     file: Annotated[Path, typer.Argument(help="Annual figures: the unit, group, year and variables.")],
-    store: Annotated[Path, typer.Option(metavar="DIR", help="The store's folder.")],
+    store: StoreFolder,
     method: Annotated[
         str, typer.Option(help="denton-cholette, cholette-dagum, or another of disaggregate's.")
     ] = "denton-cholette",
@@ -214,11 +216,11 @@ def benchmark(
     differences: Differences = None,
     rho: Annotated[float | None, typer.Option(help="Cholette-Dagum: how slowly an adjustment fades.")] = None,
     bias: Bias = None,
-    workers: Annotated[int | None, typer.Option(min=1, help="Default: the machine's cores.")] = None,
+    workers: Workers = None,
 ) -> None:
     """Bring the store's monthly series into line with annual figures, in a table of their own."""
     from ..flows.session import prefect_session
-    from ..tasks.benchmark import Job, Request
+    from ..tasks.series.benchmark import Job, Request
     from .console import progress
 
     job = Job(
@@ -264,13 +266,10 @@ def _only_column(frame: "pd.DataFrame", path: Path, preferred: str | None = None
 
 
 def _check_targets(out: Path | None, plot: Path | None, inputs: list[Path | None]) -> None:
-    from ..config.errors import InputError
     from ..tasks.writing import check_target
 
     if out:
-        check_target(out)
-        if any(path and path.resolve() == out.resolve() for path in inputs):
-            raise InputError(f"--out {out} would replace one of the inputs. Choose another name.")
+        check_target(out, inputs=filter(None, inputs))
     if plot:
         from ..tasks.plot_style import PLOT_SUFFIXES
 
@@ -278,13 +277,13 @@ def _check_targets(out: Path | None, plot: Path | None, inputs: list[Path | None
 
 
 def _save(result: Any, frame: "pd.DataFrame", out: Path | None, plot: Path | None) -> None:
-    from ..tasks.series_files import write_frame
+    from ..tasks.series.files import write_frame
 
     if out:
         write_frame(frame, out)
         _say([f"Wrote {out}"])
     if plot:
-        from ..tasks import charts
+        from ..tasks.series import charts
 
         charts.plot(result, plot)
         _say([f"Wrote {plot}"])
@@ -296,9 +295,7 @@ def _table_lines(table: "pd.DataFrame", most: int | None = None) -> list[str]:
 
 
 def _say(lines: Iterable[str], notes: Iterable[str] = ()) -> None:
-    from ..tasks.wording import printable
-    from .console import out, print_notes
+    from .console import print_notes, say
 
-    for line in lines:
-        out.print(printable(line))
-    print_notes(map(printable, notes))
+    say(*lines)
+    print_notes(notes)

@@ -48,3 +48,13 @@ class Model(Section):
     order: int = Field(default=3, ge=1, le=12)
     seasonal: bool = True
     interventions: tuple[Intervention, ...] = ()
+
+    @property
+    def remarks(self) -> list[str]:
+        """Notes for the operator on settings that the chosen method does not read."""
+        unread = [name for name in ("order", "seasonal", "interventions") if name in self.model_fields_set]
+        if self.method == "paper" or not unread:
+            return []
+        return [
+            f'[model] {", ".join(unread)}: not used by "{self.method}". Set method = "paper" to apply them.'
+        ]

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from prefect.artifacts import create_markdown_artifact
 
-from ..tasks.benchmark import Job, Request, Summary, benchmark_shard
-from ..tasks.wording import printable
+from ..config.text import printable
+from ..tasks.series.benchmark import Job, Request, Summary, benchmark_shard
 from .runtime import confidential_flow, confidential_task, first_causes
 from .workers import fan_out, on_a_core, shard_runner
 

@@ -4,13 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .charts import plot
     from .evaluation import Evaluation, evaluate
     from .mend import impute
+    from .series.charts import plot
 
 __all__ = ["Evaluation", "evaluate", "impute", "plot"]
 
-_HOMES = {"Evaluation": "evaluation", "evaluate": "evaluation", "impute": "mend", "plot": "charts"}
+_HOMES = {"Evaluation": "evaluation", "evaluate": "evaluation", "impute": "mend", "plot": "series.charts"}
 
 
 def __getattr__(name: str) -> Any:

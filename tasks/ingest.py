@@ -62,7 +62,7 @@ def _ingest(openers: Sequence[Callable[..., Table]], survey: Survey, known_group
         problems.raise_any()
         raise InputError("\n".join([*notes, "There are no returns to read. Give a file that has some."]))
     returns = merge(files, survey, known_groups, problems, notes)
-    return replace(returns, notes=(*returns.notes, *_doubts_about_keys(returns)))
+    return replace(returns, notes=(*returns.notes, *_doubts_about_keys(returns), *survey.model.remarks))
 
 
 def _doubts_about_keys(returns: Returns) -> list[str]:

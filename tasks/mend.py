@@ -63,7 +63,7 @@ def mend_files(
     sources: Sequence[str], survey: Survey, target: Path, start: int | None, progress: Progress
 ) -> tuple[dict[str, int], tuple[str, ...]]:
     """Write the cells table of some files. Gives counts of its cells, and the reader's notes."""
-    check_output(target, sources)
+    check_target(target, inputs=expand(sources))
     progress("Reading", 0, 0)
     returns = read_returns(sources, survey)
     standing = StandingFiles.read(survey, returns)
@@ -78,13 +78,6 @@ def mend_files(
 
     write_table(map(counted, mend_returns(returns, survey, start, standing, progress)), target)
     return dict(counts), returns.notes + standing.notes
-
-
-def check_output(target: Path, sources: Sequence[str]) -> None:
-    """Refuse, before any work, an output that cannot be written or would replace an input."""
-    check_target(target)
-    if target.exists() and any(target.samefile(source) for source in expand(sources)):
-        raise InputError(f"{target}: this is one of the files of returns. Give --out another name.")
 
 
 def mend_returns(

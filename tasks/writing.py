@@ -32,13 +32,17 @@ _FORMULA = r"^('*[=+\-@\t\r])"
 _SIGNED_NUMBER = r"^[+-][0-9.]*$"
 
 
-def check_target(path: str | PathLike[str], suffixes: Collection[str] = TABLE_SUFFIXES) -> None:
-    """Refuse a name or a place that cannot be written, before any work is done."""
+def check_target(
+    path: str | PathLike[str], suffixes: Collection[str] = TABLE_SUFFIXES, inputs: Iterable[Path] = ()
+) -> None:
+    """Refuse a name or a place that cannot be written, or one of the `inputs`, before any work is done."""
     path = Path(path)
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give a file's name, ending in {' or '.join(suffixes)}.")
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{path}: cannot write this kind of file. End the name in {' or '.join(suffixes)}.")
+    if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
+        raise InputError(f"{path} would replace one of the inputs. Choose another name.")
     folder = next(parent for parent in path.absolute().parents if parent.exists())
     if not folder.is_dir():
         raise InputError(f"{path}: {folder} is a file, not a folder. Choose another place.")

@@ -5,7 +5,7 @@ import pytest
 
 from surveymend.engine.monthly.reasons import STATUS_NAMES, Basis, Rule
 from surveymend.tasks.cells import CELLS_SCHEMA
-from surveymend.tasks.review import REVIEW_SCHEMA
+from surveymend.tasks.results.review import REVIEW_SCHEMA
 from surveymend.tasks.totals import TOTALS_SCHEMA
 
 PAGE = (Path(__file__).parents[1] / "docs" / "tables.md").read_text(encoding="utf-8")

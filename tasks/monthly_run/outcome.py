@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...config.months import first_day
+from ...config.text import printable
+from ..results.summary import Counts, count
 from ..store import Run, Store, database, layout, writing
 from ..store.runs import span_text
-from ..summary import Counts, count
-from ..wording import printable
 from .planning import waiting_notes
 from .request import Request
 

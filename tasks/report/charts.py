@@ -8,7 +8,7 @@ import numpy as np
 from markupsafe import Markup
 
 from ...engine.arrays import Floats
-from ..wording import month_name, percent
+from ..results.wording import month_name, percent
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 44, 10, 8, 20
 

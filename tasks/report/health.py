@@ -5,8 +5,8 @@ import pandas as pd
 
 from ...config.survey import Survey
 from ...engine.monthly.reasons import Basis
+from ..results.vintage import Vintage
 from ..totals import ESTIMATED
-from ..vintage import Vintage
 from . import charts
 from .sections import Section, records
 

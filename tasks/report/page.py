@@ -6,11 +6,12 @@ from os import PathLike
 import jinja2
 
 from ...config.months import first_day, month_text
-from .. import wording
-from ..review import rank_returns
+from ...config.text import printable
+from ..results import wording
+from ..results.review import rank_returns
+from ..results.summary import count
+from ..results.vintage import Vintage, open_vintage
 from ..store import Store
-from ..summary import count
-from ..vintage import Vintage, open_vintage
 from ..writing import replacing
 from .health import health_section
 from .sections import Section, review_section, revisions_section, totals_section
@@ -78,5 +79,5 @@ def _template() -> jinja2.Template:
         month_text,
     )
     environment.filters |= {function.__name__: function for function in filters}
-    environment.filters["name"] = lambda text: wording.printable(text[:120]) + "…" * (len(text) > 120)
+    environment.filters["name"] = lambda text: printable(text[:120]) + "…" * (len(text) > 120)
     return environment.get_template("report.html")

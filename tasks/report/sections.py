@@ -8,10 +8,10 @@ import pandas as pd
 
 from ...config.months import first_day
 from ...engine.arrays import Floats
-from ..review import Review
+from ..results.review import Review
+from ..results.vintage import MONTH, Vintage
+from ..results.wording import finding
 from ..totals import ESTIMATED
-from ..vintage import MONTH, Vintage
-from ..wording import finding
 from . import charts
 
 Section = dict[str, Any]

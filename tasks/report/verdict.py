@@ -6,9 +6,9 @@ from typing import Literal
 import pandas as pd
 
 from ...config.survey import Survey
-from ..review import INFLUENTIAL, Review
-from ..summary import Counts
-from ..wording import percent, plural
+from ..results.review import INFLUENTIAL, Review
+from ..results.summary import Counts
+from ..results.wording import percent, plural
 
 _IMPRECISE = 0.05
 """A total is imprecise if an end of its interval is further from it than this share."""

@@ -67,7 +67,7 @@ def test_impute_applies_the_register_and_overrides_that_the_survey_names(tmp_pat
         (RETURNS, ["--from", "2025-01"], ["2025-01", "2024-02"]),
         (RETURNS, ["--from", "January"], ["--from", "YYYY-MM"]),
         (RETURNS, ["--method", "papr"], ['"paper"']),
-        (RETURNS, ["--out", "r.csv"], ["one of the files of returns"]),
+        (RETURNS, ["--out", "r.csv"], ["one of the inputs"]),
     ],
 )
 def test_a_mistake_exits_2_and_writes_nothing(command, tmp_path, text, more, words):

@@ -11,7 +11,7 @@ from surveymend.config import InputError, SurveymendError
 from surveymend.data.abattoirs import simulate
 from surveymend.engine.disaggregation import disaggregate
 from surveymend.tasks.monthly_run import Request, run_directly
-from surveymend.tasks.series_files import read_series
+from surveymend.tasks.series.files import read_series
 
 DATA = macrodata.load_pandas().data.iloc[-63:]
 QUARTERS = DATA.set_axis(pd.period_range("1994Q1", "2009Q3", freq="Q"))[["realgdp", "realcons", "realinv"]]

@@ -67,3 +67,9 @@ def test_an_unknown_method_or_file_gets_a_suggestion(tmp_path):
         load_survey(tmp_path / "survy.toml")
     with pytest.raises(InputError, match='Did you mean "pooled"'):
         parse_survey(GOOD).with_method("poold")
+
+
+def test_settings_that_the_method_does_not_read_are_pointed_out():
+    survey = parse_survey(GOOD + "[model]\norder = 2")
+    assert survey.model.remarks[0].startswith('[model] order: not used by "pooled"')
+    assert not survey.with_method("paper").model.remarks

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from surveymend.config.months import parse_month
 from surveymend.tasks.cells import CELLS_SCHEMA
-from surveymend.tasks.summary import count
+from surveymend.tasks.results.summary import count
 from surveymend.tasks.totals import TOTALS_SCHEMA, total_sums, totals_table
 
 REASONS = {

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..config.errors import InputError, did_you_mean
-from ..config.survey import Survey
-from ..engine.arrays import Ints
-from ..engine.periods import span_text, spans
-from .reading import Table, read_table
-from .vintage import open_vintage
-from .writing import write_table
+from ...config.errors import InputError, did_you_mean
+from ...config.survey import Survey
+from ...engine.arrays import Ints
+from ...engine.periods import span_text, spans
+from ..reading import Table, read_table
+from ..results.vintage import open_vintage
+from ..writing import write_table
 
 _DAY = re.compile(r"(?<!\d)(?:2[89]|3[01])(?!\d)")
 

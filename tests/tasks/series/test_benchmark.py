@@ -8,9 +8,9 @@ from surveymend.config import InputError
 from surveymend.config.loading import survey_text
 from surveymend.data.abattoirs import simulate
 from surveymend.engine.disaggregation import disaggregate
-from surveymend.tasks import benchmark
 from surveymend.tasks.monthly_run import Request, run_directly
-from surveymend.tasks.series_files import unit_history
+from surveymend.tasks.series import benchmark
+from surveymend.tasks.series.files import unit_history
 from surveymend.tasks.store import Store
 
 KEYS = ["unit", "group", "period", "variable"]

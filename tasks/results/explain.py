@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..config.errors import InputError, did_you_mean
-from ..config.months import first_day, month_text
-from ..config.survey import Survey
+from ...config.errors import InputError, did_you_mean
+from ...config.months import first_day, month_text
+from ...config.survey import Survey
 from .review import Review, review_month
 from .vintage import Vintage, open_vintage
 from .wording import BLANK, aligned, finding, month_name, number, series_name, small_percent

@@ -2,8 +2,8 @@
 
 import math
 
-from ..config.months import first_day
-from ..engine.monthly.reasons import Rule, reason_wording
+from ...config.months import first_day
+from ...engine.monthly.reasons import Rule, reason_wording
 
 BLANK = "–"
 _MONTHS = "January February March April May June July August September October November December"
@@ -45,11 +45,6 @@ def month_name(month: int, short: bool = False) -> str:
 
 def series_name(unit: str, group: object) -> str:
     return f"{unit} ({group})" if isinstance(group, str) else unit
-
-
-def printable(text: str) -> str:
-    """With control characters spelled out, so that a terminal shows them and does not obey them."""
-    return "".join(c if c.isprintable() or c == "\xa0" else ascii(c)[1:-1] for c in text)
 
 
 def aligned(rows: list[list[str]], sides: str) -> list[str]:

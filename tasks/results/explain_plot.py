@@ -11,11 +11,11 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from ..config.survey import Survey
+from ...config.survey import Survey
+from ...config.text import printable
+from ..plot_style import BLUE, GREY, ORANGE, RED, STYLE
+from ..writing import replacing
 from .explain import Explanation
-from .plot_style import BLUE, GREY, ORANGE, RED, STYLE
-from .wording import printable
-from .writing import replacing
 
 
 def plot_explanations(explanations: list[Explanation], survey: Survey, month: int, path: Path) -> None:

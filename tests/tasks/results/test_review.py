@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from surveymend.data.abattoirs import simulate
 from surveymend.tasks import impute
-from surveymend.tasks.review import rank_returns
-from surveymend.tasks.wording import finding, number
+from surveymend.tasks.results.review import rank_returns
+from surveymend.tasks.results.wording import finding, number
 
 
 def month_of(rows):

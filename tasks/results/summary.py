@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from ..config.months import month_text
+from ...config.months import month_text
 
 _WORDING = {
     "reported": "published as reported",

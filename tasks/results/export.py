@@ -6,14 +6,14 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from ..config.errors import InputError, did_you_mean
-from ..config.months import first_day, month_text
+from ...config.errors import InputError, did_you_mean
+from ...config.months import first_day, month_text
+from ..store import Store, layout
+from ..store.views import identifier, literal
+from ..totals import NOT_OPEN
+from ..writing import TABLE_SUFFIXES, check_target, write_table
 from .review import review_month, review_table, write_review
-from .store import Store, layout
-from .store.views import identifier, literal
-from .totals import NOT_OPEN
 from .vintage import Vintage, open_vintage
-from .writing import TABLE_SUFFIXES, check_target, write_table
 
 # SDMX's CL_OBS_STATUS: A normal, E estimated by the sender, M cannot exist, O missing. Its I is for a
 # value that a receiving agency imputed, so it is never ours.

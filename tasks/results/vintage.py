@@ -11,10 +11,10 @@ import duckdb
 import pandas as pd
 import pyarrow as pa
 
-from ..config.errors import InputError, SurveymendError
-from ..config.months import first_day, month_text
-from ..config.survey import Survey
-from .store import Run, Store
+from ...config.errors import InputError, SurveymendError
+from ...config.months import first_day, month_text
+from ...config.survey import Survey
+from ..store import Run, Store
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..config.errors import InputError
-from ..config.survey import Survey
-from .reading import Table, read_table
-from .register import first_present, key_columns, spell_groups
+from ...config.errors import InputError
+from ...config.survey import Survey
+from ..reading import Table, read_table
+from ..register import first_present, key_columns, spell_groups
 
 _PERIOD_COLUMNS = ("year", "period")
 

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..config.errors import InputError
-from ..config.months import first_day, month_text
-from ..config.survey import Survey
-from ..engine.monthly.reasons import FLAGGED_CODES
-from .overrides import ACTIONS
-from .reading import read_table
-from .totals import ESTIMATED, NOT_OPEN
+from ...config.errors import InputError
+from ...config.months import first_day, month_text
+from ...config.survey import Survey
+from ...engine.monthly.reasons import FLAGGED_CODES
+from ..overrides import ACTIONS
+from ..reading import read_table
+from ..totals import ESTIMATED, NOT_OPEN
+from ..writing import Form, check_target, write_table
 from .vintage import Vintage
 from .wording import aligned, finding, month_name, number, plural, series_name, small_percent
-from .writing import Form, check_target, write_table
 
 INFLUENTIAL = 0.01
 """A return wants checking before publication if its likely error is this share of a group's total."""

@@ -15,18 +15,18 @@ import pandas as pd
 import pyarrow as pa
 from pydantic import BaseModel
 
-from ..config.errors import InputError
-from ..engine.disaggregation.options import Options, parse_options
-from ..engine.disaggregation.panel import BenchmarkedPanel, Figures, Outcome, Reason
-from ..engine.monthly.spec import Spec
-from ..engine.periods import span_text
+from ...config.errors import InputError
+from ...engine.disaggregation.options import Options, parse_options
+from ...engine.disaggregation.panel import BenchmarkedPanel, Figures, Outcome, Reason
+from ...engine.monthly.spec import Spec
+from ...engine.periods import span_text
+from ..results.vintage import MONTH, open_vintage
+from ..results.wording import percent, plural, series_name
+from ..store import Store
+from ..store.parts import dates, read_part, write_part
+from ..store.views import literal
+from ..store.writing import save_tables
 from .annual_figures import read_annual_figures
-from .store import Store
-from .store.parts import dates, read_part, write_part
-from .store.views import literal
-from .store.writing import save_tables
-from .vintage import MONTH, open_vintage
-from .wording import percent, plural, series_name
 
 _SHARD_SIZE = 500
 _MOST_WORKERS_UNASKED = 8

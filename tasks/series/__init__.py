@@ -1,0 +1,1 @@
+"""Files and charts for forecast and disaggregate, and the stages of benchmark."""
