@@ -117,7 +117,7 @@ def commands(folder: Path) -> Iterator[Row]:
     for name, rows in {"all": returns, "past": returns[~is_last], "last": returns[is_last]}.items():
         rows.to_csv(folder / f"{name}.csv", index=False)
     process("-c", EMPTY_FLOWS[1])  # makes Prefect's database
-    empty = min(timed(lambda: process("-c", flow), 3) for flow in EMPTY_FLOWS)  # noqa: B023
+    empty = min(process("-c", flow)[0] for flow in EMPTY_FLOWS)
 
     once = ("impute", folder / "all.csv", "--from", FIVE_YEARS_BACK, "--out", folder / "cells.parquet")
     impute = timed(lambda: command(*once), 3)
@@ -138,7 +138,14 @@ def commands(folder: Path) -> Iterator[Row]:
 
     command("run", folder / "past.csv", "--store", folder / "loaded", "--period", "2024-11")
     stores = [shutil.copytree(folder / "loaded", folder / f"store{copy}") for copy in range(3)]
-    run = timed(lambda: command("run", folder / "last.csv", "--store", stores.pop(), "--period", LAST), 3)
+    # In turns with the baseline, since a machine's speed drifts.
+    turns = [
+        [command("run", folder / "last.csv", "--store", store, "--period", LAST)[0]]
+        + [process("-c", flow)[0] for flow in EMPTY_FLOWS]
+        for store in stores
+    ]
+    run, *empties = np.median(turns, axis=0)
+    empty = min(empties)
     measured = f"{run - empty:.1f} s more ({run:.1f} s against {empty:.1f} s)"
     yield "`run` for one month", "at most 5 s more than an empty flow", measured, run - empty <= 5
 

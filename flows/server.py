@@ -13,7 +13,7 @@ import tempfile
 import threading
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..config.errors import SurveymendError
@@ -29,11 +29,17 @@ _SETTINGS = {
 
 
 class TemporaryServer:
-    """It starts in the background, so the caller can do other things before it asks for the address."""
+    """Its process loads Prefect in the background at once, but touches nothing until `begin`."""
 
     def __init__(self) -> None:
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
-        self._process = self._start()
+        self._process, self._begun = self._start(), False
+
+    def begin(self) -> None:
+        assert self._process.stdin
+        self._begun = True
+        with suppress(OSError):  # it has died, and `address` will say why
+            os.write(self._process.stdin.fileno(), b"\n")
 
     def address(self) -> str:
         """The API's URL, once it answers."""
@@ -48,6 +54,7 @@ class TemporaryServer:
             return f"http://127.0.0.1:{int(port)}/api"
         if self._end() == _START_AGAIN:
             self._process = self._start()
+            self.begin()
             return self.address()
         self._log.seek(0)
         said = self._log.read().decode(errors="replace").strip().splitlines() or ["it gave no reason"]
@@ -58,6 +65,10 @@ class TemporaryServer:
         )
 
     def stop(self) -> None:
+        if self._log.closed:
+            return
+        if not self._begun:
+            self._process.kill()
         self._end()
         self._log.close()
 
@@ -110,6 +121,8 @@ async def _serve() -> None:
     from prefect.server.api.server import create_app
     from prefect.server.database import provide_database_interface
 
+    if not os.read(sys.stdin.fileno(), 1):
+        return
     with _first_in_line():
         await provide_database_interface().create_db()
     server = uvicorn.Server(uvicorn.Config(create_app(ephemeral=True, final=True), log_level="error"))

@@ -11,7 +11,18 @@ from .server import TemporaryServer
 
 
 @contextmanager
-def prefect_session(say: Callable[[str], None]) -> Iterator[None]:
+def server_on_standby() -> Iterator[TemporaryServer | None]:
+    """A temporary server that loads while the input is read, in case `prefect_session` wants one."""
+    server = None if os.environ.get("PREFECT_API_URL") else TemporaryServer()
+    try:
+        yield server
+    finally:
+        if server:
+            server.stop()
+
+
+@contextmanager
+def prefect_session(say: Callable[[str], None], standby: TemporaryServer | None = None) -> Iterator[None]:
     """Use the configured server, or else a temporary one. A flow's failure is raised as its first cause."""
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
@@ -19,10 +30,13 @@ def prefect_session(say: Callable[[str], None]) -> Iterator[None]:
         if PREFECT_API_URL.value():
             say("Connecting to the Prefect server")
             server = None
+            if standby:
+                standby.stop()
         else:
             say("Starting a temporary Prefect server (10 to 30 seconds)")
-            server = TemporaryServer()
+            server = standby or TemporaryServer()
             stack.callback(server.stop)
+            server.begin()
 
         from . import runtime  # slow to import, so it is done while the server starts
 
@@ -57,6 +71,8 @@ def _keep_run_logs_off_the_terminal() -> None:
     setup_logging()
     for name in ("prefect.flow_runs", "prefect.task_runs"):
         logging.getLogger(name).propagate = False
+    # This says only that the drain has begun; `runtime.confirm_states` tells if any state is lost.
+    logging.getLogger("EventsWorker").addFilter(lambda record: "Still processing" not in record.getMessage())
     for handler in logging.getLogger().handlers:
         if handler.name == "console" and "PREFECT_LOGGING_LEVEL" not in os.environ:
             handler.setLevel(logging.WARNING)

@@ -33,7 +33,7 @@ T = TypeVar("T")
 Progress = Callable[[str, int, int], None]
 _WORKERS = min(os.cpu_count() or 1, 4)  # threads; more would only queue for the interpreter
 _SHARD_SERIES = 2500
-_SHARD_CELLS = 4_000_000  # bounds a worker's memory when the history is long
+_SHARD_CELLS = 7_000_000  # bounds a worker's memory when the history is long
 
 
 def impute(
