@@ -172,12 +172,11 @@ def _check_demo_folder(folder: Path) -> None:
 
 def _carry_out(request: "Request") -> None:
     from ..flows.session import prefect_session, server_on_standby
+    from ..tasks.monthly_run import open_job
     from .console import out, progress
 
     with server_on_standby() as standby, progress() as show:
         show("Reading and checking the input", 0, 0)
-        from ..tasks.monthly_run import open_job
-
         with open_job(request) as job:
             if job.steps:
                 with prefect_session(lambda activity: show(activity, 0, 0), standby):

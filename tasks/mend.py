@@ -1,6 +1,5 @@
 """The whole method in memory, with no store and no Prefect."""
 
-import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -26,12 +25,13 @@ from .cells import cells_table
 from .ingest import frame_returns, read_returns
 from .reading import expand
 from .returns import Returns
+from .sharding import default_workers
 from .standing import StandingFiles
 from .writing import check_target, write_table
 
 T = TypeVar("T")
 Progress = Callable[[str, int, int], None]
-_WORKERS = min(os.cpu_count() or 1, 4)  # threads; more would only queue for the interpreter
+_WORKERS = default_workers()
 _SHARD_SERIES = 2500
 _SHARD_CELLS = 7_000_000  # bounds a worker's memory when the history is long
 

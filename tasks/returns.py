@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from ..engine.arrays import Floats, Ints
 from ..engine.monthly.block import Block
+from .sharding import cuts_between_units, group_numbers, unit_numbers
 
 
 @dataclass(frozen=True)
@@ -41,11 +43,9 @@ class Returns:
         received = np.zeros(reported.shape[:2], bool)
         reported[at], received[at] = self.values[rows][wanted], True
         keys = self.series.iloc[series]
-        group = pd.Index([name or "" for name in groups]).get_indexer(pd.Index(keys["group"].fillna("")))
-        return Block(months.start, reported, received, group, pd.factorize(keys["unit"])[0], history=history)
+        group, unit = group_numbers(keys, groups), unit_numbers(keys)
+        return Block(months.start, reported, received, group, unit, history=history)
 
     def shards(self, size: int) -> list[slice]:
         """Runs of about `size` series, cut only between units."""
-        unit = pd.factorize(self.series["unit"])[0]
-        cuts = np.unique(np.searchsorted(unit, unit[::size])).tolist()
-        return [slice(start, stop) for start, stop in zip(cuts, [*cuts[1:], len(unit)], strict=True)]
+        return [slice(*ends) for ends in pairwise(cuts_between_units(self.series, size))]

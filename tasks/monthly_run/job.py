@@ -20,6 +20,7 @@ from ...config.loading import parse_survey, survey_text
 from ...config.months import month_text
 from ..errors import ShareableError
 from ..overrides import overrides_table
+from ..sharding import default_workers
 from ..store import Run, Store, checkpoint, database, layout, writing
 from ..store.parts import NO_ROOM, part_path, write_part
 from ..store.returns import write_returns
@@ -30,7 +31,6 @@ from .planning import News, Step
 from .request import Request
 from .work import Plan, Source, Work, cut_shards
 
-_MOST_WORKERS_UNASKED = 4  # each holds a shard in memory
 _LARGE = 100_000  # series × months
 
 
@@ -84,8 +84,7 @@ class Job:
 
     @property
     def workers(self) -> int:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        return self.request.workers or self.survey.production.workers or min(cores, _MOST_WORKERS_UNASKED)
+        return self.request.workers or self.survey.production.workers or default_workers()
 
     @property
     def is_large(self) -> bool:

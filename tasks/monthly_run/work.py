@@ -20,6 +20,7 @@ from ...engine.monthly.spec import Spec
 from ..errors import ShareableError
 from ..overrides import lay_over
 from ..register import design_frame, standing
+from ..sharding import cuts_between_units, group_numbers, unit_numbers
 from ..store import checkpoint, layout
 from ..store.parts import read_part
 from ..store.returns import keys_table, places, read_returns_of
@@ -66,8 +67,7 @@ def cut_shards(series: pd.DataFrame, months: int, size: int | None, workers: int
         count = -(-len(series) // max(min(_SHARD_SERIES, _SHARD_SERIES_MONTHS // months), 1))
         count = max(count, min(-(-count // workers) * workers, len(series) // _SMALLEST_SHARD))
         size = -(-len(series) // count)
-    unit = pd.factorize(series["unit"])[0]
-    return (*np.unique(np.searchsorted(unit, unit[::size])).tolist(), len(series))
+    return cuts_between_units(series, size)
 
 
 class Work:
@@ -124,12 +124,11 @@ class Work:
         plan, series, variables = self.plan, self.series(shard), self.spec.variables
         months = range(plan.begin, plan.stop)
         reported, received = read_returns_of(series, months, variables, plan.returns)
-        groups = pd.Index([group or "" for group in plan.groups])
         inputs: Arrays = {
             "reported": reported,
             "received": received,
-            "group": groups.get_indexer(pd.Index(series["group"].fillna(""))),
-            "unit": pd.factorize(series["unit"])[0],
+            "group": group_numbers(series, plan.groups),
+            "unit": unit_numbers(series),
         }
         if plan.overrides:
             tables = [(read_part(path), counts_from) for path, counts_from in plan.overrides]

@@ -3,7 +3,6 @@
 Shards pass through files in a folder of the store, so that Prefect sees only paths and numbers.
 """
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -22,6 +21,7 @@ from ...engine.monthly.spec import Spec
 from ...engine.periods import span_text
 from ..results.vintage import MONTH, open_vintage
 from ..results.wording import percent, plural, series_name
+from ..sharding import default_workers
 from ..store import Store
 from ..store.parts import dates, read_part, write_part
 from ..store.views import literal
@@ -29,7 +29,6 @@ from ..store.writing import save_tables
 from .annual_figures import read_annual_figures
 
 _SHARD_SIZE = 500
-_MOST_WORKERS_UNASKED = 8
 _WORTH_PROCESSES = 15_000  # figures
 _OUTCOME_WORDS = {
     Outcome.UNKNOWN_SERIES: "the store has no such series",
@@ -87,8 +86,7 @@ class Job:
             )
         self._size = self.survey.production.shard_size or _SHARD_SIZE
         self.shards = -(-len(self._series) // self._size)
-        cores = min(os.cpu_count() or 1, _MOST_WORKERS_UNASKED)
-        self.workers = request.workers or self.survey.production.workers or cores
+        self.workers = request.workers or self.survey.production.workers or default_workers()
         self.is_large = self.workers > 1 and len(figures) >= _WORTH_PROCESSES
 
     @contextmanager
