@@ -1,0 +1,76 @@
+"""A store that commit dcba45a wrote, with a register, a late return, an override and benchmark tables."""
+
+import shutil
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from surveymend.cli.main import app
+from surveymend.tasks import impute
+from surveymend.tasks.monthly_run import Request, run_directly
+
+KEYS = ["unit", "group", "period", "variable"]
+
+
+@pytest.fixture(autouse=True)
+def office(tmp_path, monkeypatch):
+    shutil.unpack_archive(Path(__file__).with_name("store-format-1.zip"), tmp_path)
+    monkeypatch.chdir(tmp_path)
+
+
+def command(*words):
+    result = CliRunner().invoke(app, [*map(str, words), "--store", "store"], catch_exceptions=False)
+    assert result.exit_code == 0
+    return result.output
+
+
+def exported(table, run):
+    command("export", "--table", table, "--as-of", run, "--out", "now.parquet")
+    return pd.read_parquet("now.parquet")
+
+
+def assert_vintages_unchanged(tables):
+    for run in (1, 2, 3):
+        for table in tables:
+            then = pd.read_parquet(f"exported/{table}-{run}.parquet")
+            pd.testing.assert_frame_equal(exported(table, run)[then.columns], then, check_exact=True)
+
+
+def files_of_runs():
+    return {path: path.read_bytes() for path in Path("store/runs").rglob("*") if path.is_file()}
+
+
+def test_every_table_of_every_vintage_opens_unchanged(record):
+    assert_vintages_unchanged(record.STORE_TABLES)
+    assert all(len(exported(table, 3)) for table in record.STORE_TABLES)
+
+
+@pytest.mark.parametrize("run", [1, 2, 3])
+def test_the_commands_that_read_a_store_work_on_each_vintage(run):
+    unit = pd.read_csv("overrides.csv")["unit"][0]
+    assert "returns listed" in command("review", "--as-of", run)
+    assert "Audit trail" in command("explain", "--unit", unit, "--period", "2024-09", "--as-of", run)
+    command("report", "--as-of", run, "--out", "report.html")
+    assert "Municipal abattoirs" in Path("report.html").read_text("utf-8")
+
+
+def test_it_takes_another_month(record):
+    before = files_of_runs()
+    run_directly(Request("survey.toml", "store", "2024-12", ["december.csv"]))
+    assert before.items() <= files_of_runs().items()
+    assert_vintages_unchanged(record.STORE_TABLES)
+
+    with duckdb.connect("store/survey.duckdb", read_only=True) as database:
+        december = database.sql("FROM cells WHERE period = '2024-12-01'").df().sort_values(KEYS)
+        assert database.sql("SELECT count(*) FROM benchmarked").fetchall() > [(0,)]
+    survey = Path("survey.toml")
+    survey.write_text(
+        survey.read_text("utf-8").replace("[production]", '[production]\noverrides = "overrides.csv"')
+    )
+    returns = pd.concat(pd.read_csv(f"{name}.csv") for name in ("history", "november", "december"))
+    expected = impute(returns, survey, start="2024-01").query("period >= '2024-12-01'").sort_values(KEYS)
+    assert december["value"].tolist() == pytest.approx(expected["value"].tolist(), nan_ok=True)
+    assert december["reason"].tolist() == expected["reason"].tolist()
