@@ -19,7 +19,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from surveymend.config.loading import load_survey
-from surveymend.tasks.ingest import read_returns
+from surveymend.tasks.ingest.returns import read_returns
 
 MONTHS = 120
 SPECIES = np.array(["cattle", "goats", "sheep", "swine"])

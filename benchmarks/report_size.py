@@ -11,8 +11,9 @@ import time
 from pathlib import Path
 
 from surveymend.data.abattoirs import simulate, write_demo
-from surveymend.tasks.monthly_run import Request, run_directly
-from surveymend.tasks.report import write_report
+from surveymend.flows.stages import run_directly
+from surveymend.tasks.ingest.request import Request
+from surveymend.tasks.review.report import write_report
 
 
 def main() -> None:

@@ -10,10 +10,10 @@ import argparse
 import numpy as np
 import pandas as pd
 
-from surveymend.config.months import month_text
+from surveymend.config.calendar import MONTHLY
 from surveymend.data.abattoirs import Simulation, simulate
 from surveymend.tasks import impute
-from surveymend.tasks.results.review import rank_returns
+from surveymend.tasks.review.review_list import rank_returns
 
 CHECKED = (0.005, 0.01, 0.02, 0.05)
 KEYS = ["unit", "group", "period", "variable"]
@@ -21,7 +21,7 @@ KEYS = ["unit", "group", "period", "variable"]
 
 def ranked_cells(simulation: Simulation, months: int) -> pd.DataFrame:
     """The last months' cells, with their true `error` and their return's `place` in the list, from 0 to 1."""
-    start, names = month_text(simulation.months[-months]), list(simulation.survey.variables)
+    start, names = MONTHLY.label(simulation.months[-months]), list(simulation.survey.variables)
     cells = impute(simulation.returns, simulation.survey, start=start)
     cells["period"] = pd.to_datetime(cells["period"])
     truth = simulation.truth.melt(["abattoir", "species", "month"], names, value_name="truth")

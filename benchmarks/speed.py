@@ -23,11 +23,12 @@ from statsmodels.tsa.api import VAR
 from threadpoolctl import threadpool_limits
 
 from surveymend.data.abattoirs import Simulation, simulate
-from surveymend.engine.arrays import Arrays
-from surveymend.engine.monthly import stages
-from surveymend.engine.monthly.block import Block
-from surveymend.engine.monthly.spec import Spec
-from surveymend.tasks.ingest import frame_returns
+from surveymend.engine.panel.block import Block
+from surveymend.engine.panel.spec import Spec
+from surveymend.engine.panel.workspace import MemoryWorkspace, States
+from surveymend.engine.pipeline import run_in_memory
+from surveymend.tasks.ingest.returns import frame_returns
+from surveymend.tasks.work.blocks import BlockMaker
 
 SERIES, MONTHS, LAST, FIVE_YEARS_BACK = 3600, 120, "2024-12", "2020-01"
 Row = tuple[str, str, str, bool]
@@ -90,21 +91,22 @@ def loop_seconds() -> float:
         return timed(loop, 3)
 
 
-def advance(spec: Spec, block: Block, states: list[Arrays]) -> list[Arrays]:
-    edited, sums, edit = stages.edit(spec, block, states[0])
-    peers, edits = stages.combine_edits(spec, sums, states[1])
-    fitted, sums, fit = stages.fit(spec, block, edited, peers, states[2])
-    pool, fits = stages.combine_fits(spec, sums, peers, states[3])
-    return [edit, edits, fit, fits, stages.impute(spec, block, edited | fitted, pool, states[4])[1]]
+def advance(spec: Spec, block: Block, states: States) -> States:
+    workspace = MemoryWorkspace(spec, range(1), [block.periods], lambda _: block, dict(states))
+    list(run_in_memory(workspace))
+    return workspace.states
 
 
 def month(_: Path) -> Iterator[Row]:
     returns, months = frame_returns(survey().returns, survey().survey), survey().months
-    past, now = (returns.block(slice(None), span, returns.groups) for span in (months[:-1], months[-1:]))
     for method, target in (("paper", 50), ("pooled", 10)):
         spec = Spec.of(survey().survey.with_method(method), returns.groups)
+        past, now = (
+            BlockMaker(spec, span).block(returns.series, *returns.dense(slice(None), span))
+            for span in (months[:-1], months[-1:])
+        )
         with threadpool_limits(1):
-            states = advance(spec, past, [{}] * 5)
+            states = advance(spec, past, {})
             seconds = timed(lambda: advance(spec, now, states), 7)  # noqa: B023
         ratio = loop_seconds() / seconds
         measured = f"{ratio:.0f} times ({seconds:.3f} s against {loop_seconds():.1f} s)"

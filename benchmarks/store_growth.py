@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from surveymend.data.abattoirs import simulate
-from surveymend.tasks.monthly_run import Request, run_directly
+from surveymend.flows.stages import run_directly
+from surveymend.tasks.ingest.request import Request
 
 HISTORY = 60
 LATE_SHARE = 0.05

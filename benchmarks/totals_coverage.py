@@ -14,10 +14,10 @@ import pandas as pd
 import pyarrow as pa
 
 from surveymend.config import Survey, load_survey
-from surveymend.config.months import month_text
+from surveymend.config.calendar import MONTHLY
 from surveymend.tasks import impute
-from surveymend.tasks.cells import CELLS_SCHEMA
-from surveymend.tasks.totals import total_sums, totals_table
+from surveymend.tasks.tables.cells import CELLS_SCHEMA
+from surveymend.tasks.tables.totals import total_sums, totals_table
 
 PANDEMIC = ("2020-03", "2022-06")
 SCORED_MONTHS, HISTORY = 120, 24
@@ -53,9 +53,9 @@ def trials(path: Path, method: str | None, seeds: int) -> Iterator[tuple[str, pd
     returns = returns[months >= start - 5 * 12]
 
     def cells_of(frame: pd.DataFrame) -> pd.DataFrame:
-        cells = impute(frame, survey, start=month_text(start), method=method)
+        cells = impute(frame, survey, start=MONTHLY.label(start), method=method)
         cells["period"] = pd.to_datetime(cells["period"])
-        return cells[cells["period"] >= month_text(start)]
+        return cells[cells["period"] >= MONTHLY.label(start)]
 
     # A value that fails the edits is no truth to score against.
     truth = (

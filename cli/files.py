@@ -34,7 +34,7 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace the survey file if it exists.")] = False,
 ) -> None:
     """Draft a commented survey file from files of returns. Columns that are not named are worked out."""
-    from ..tasks.drafting import Roles, draft_survey
+    from ..tasks.ingest.drafting import Roles, draft_survey
     from .console import out, print_notes
 
     given = Roles(tuple(unit or ()), group, tuple(period or ()), tuple(variable or ()))
@@ -47,11 +47,11 @@ def init(
 @app.command()
 def check(files: Files, survey_file: SurveyFile) -> None:
     """Read files of returns without running anything, and list every problem in them."""
-    from ..tasks.check import check_files
+    from ..tasks.ingest.check import check_files
     from .console import out, print_notes
 
-    findings = check_files(files, survey_file)
-    out.print(findings.summary)
-    out.print(findings.variables.to_string(float_format="{:.10g}".format, na_rep=""))
-    print_notes(findings.notes)
+    found = check_files(files, survey_file)
+    out.print(found.summary)
+    out.print(found.variables.to_string(float_format="{:.10g}".format, na_rep=""))
+    print_notes(found.notes)
     out.print("No problem in the returns stops a run.")

@@ -45,14 +45,13 @@ def impute(
 ) -> None:
     """Edit and impute files of returns in one shot, with no store and no Prefect."""
     from ..config.loading import load_survey
-    from ..config.months import parse_month
-    from ..tasks.mend import mend_files
+    from ..tasks.in_memory.imputation import impute_files
     from .console import out, print_notes, progress
 
     survey = load_survey(survey_file).with_method(method)
-    first = None if start is None else parse_month(start, "--from")
+    first = None if start is None else survey.calendar.parse(start, "--from")
     with progress() as show:
-        counts, notes = mend_files(files, survey, target, first, show)
+        counts, notes = impute_files(files, survey, target, first, show)
     print_notes(notes)
     out.print(
         f"{survey.name}, {survey.model.method} method: "
@@ -79,10 +78,10 @@ def evaluate(
     """Hide and corrupt part of your own returns, and score each method against the truth."""
     from ..config.loading import load_survey
     from ..config.method import METHODS
-    from ..tasks.evaluation import evaluate_returns, write_scores
-    from ..tasks.ingest import read_returns
-    from ..tasks.reading import expand
-    from ..tasks.writing import check_target
+    from ..tasks.in_memory.evaluation import evaluate_returns, write_scores
+    from ..tasks.ingest.reading import expand
+    from ..tasks.ingest.returns import read_returns
+    from ..tasks.tables.files import check_target
     from .console import out, print_notes, progress
 
     survey = load_survey(survey_file)
@@ -90,7 +89,7 @@ def evaluate(
         check_target(target, inputs=expand(files))
     with progress() as show:
         returns = read_returns(files, survey)
-        scores = evaluate_returns(returns, survey, method or METHODS, months, repeats, seed, show)
+        scores = evaluate_returns(returns, survey, method or list(METHODS), months, repeats, seed, show)
     print_notes(returns.notes)
     for heading, table in ((_IMPUTATION, scores.imputation), (_EDITING, scores.editing)):
         out.print(f"\n{heading}\n")

@@ -8,7 +8,8 @@ import typer
 from .options import StoreFolder, SurveyFile, Workers
 
 if TYPE_CHECKING:
-    from ..tasks.monthly_run import Request
+    from ..tasks.ingest.request import Request
+    from ..tasks.publish.summary import RunSummary
 
 app = typer.Typer()
 
@@ -41,7 +42,7 @@ def demo(
 ) -> None:
     """Run a month of a simulated abattoir survey, from its files to its report."""
     from ..data.abattoirs import write_demo
-    from ..tasks.monthly_run import Request
+    from ..tasks.ingest.request import Request
     from .console import out
 
     _check_demo_folder(folder)
@@ -67,7 +68,7 @@ def run(
     workers: Workers = None,
 ) -> None:
     """Edit, impute and publish one month, and revise the open months that late returns bear on."""
-    from ..tasks.monthly_run import Request
+    from ..tasks.ingest.request import Request
 
     _carry_out(
         Request(
@@ -100,7 +101,7 @@ def backfill(
     workers: Workers = None,
 ) -> None:
     """Publish a range of months as month-by-month runs would. Give it again to resume."""
-    from ..tasks.monthly_run import Request
+    from ..tasks.ingest.request import Request
 
     _carry_out(
         Request(
@@ -161,7 +162,7 @@ def rebuild(store: StoreFolder) -> None:
 def _check_demo_folder(folder: Path) -> None:
     """The demo's files have common names, and must not take the place of a real survey's."""
     from ..config.errors import InputError
-    from ..tasks.writing import check_target
+    from ..tasks.tables.files import check_target
 
     check_target(folder / "returns.csv")
     names = ("survey.toml", "returns.csv", "register.csv", "truth.csv", "store")
@@ -172,17 +173,24 @@ def _check_demo_folder(folder: Path) -> None:
 
 def _carry_out(request: "Request") -> None:
     from ..flows.session import prefect_session, server_on_standby
-    from ..tasks.monthly_run import open_job
     from .console import out, progress
 
     with server_on_standby() as standby, progress() as show:
         show("Reading and checking the input", 0, 0)
-        with open_job(request) as job:
-            if job.steps:
-                with prefect_session(lambda activity: show(activity, 0, 0), standby):
-                    from ..flows.monthly import run_job
+        if (summary := _settled_without_a_flow(request)) is None:
+            with prefect_session(lambda activity: show(activity, 0, 0), standby):
+                from ..flows.monthly import start
+                from ..flows.terminal import attended
 
-                    run_job(job, show)
-            else:
-                job.report()
-    out.print("\n".join(job.outcome.lines()))
+                with attended(show):
+                    summary = start(request)
+    out.print("\n".join(summary.lines()))
+
+
+def _settled_without_a_flow(request: "Request") -> "RunSummary | None":
+    """Refuse bad input at once, and sum up a request that changes nothing: neither needs a server."""
+    from ..tasks.ingest.job import open_job
+    from ..tasks.publish.summary import report
+
+    with open_job(request) as job:
+        return None if job.steps else report(job)

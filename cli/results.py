@@ -37,15 +37,17 @@ def export(
 ) -> None:
     """Write one of the store's tables to a file."""
     from ..config.errors import InputError
-    from ..tasks.results import export as exporting
-    from ..tasks.results.wording import plural
+    from ..tasks.review import export as exporting
+    from ..tasks.review.wording import plural
     from ..tasks.store import Store
 
     if period and (first or last):
         raise InputError("--period names one month, and --from and --to a range. Give one or the other.")
-    ends = [_month(period, "--period")] * 2 if period else [_month(first, "--from"), _month(last, "--to")]
-    selection = exporting.Selection(table, as_of, since, ends[0], ends[1], wide)
-    _say(f"Wrote {plural(exporting.export(Store.open(store), selection, out), 'row')} to {out}")
+    opened = Store.open(store)
+    ends = [(period, "--period")] * 2 if period else [(first, "--from"), (last, "--to")]
+    start, end = (None if text is None else opened.calendar.parse(text, flag) for text, flag in ends)
+    selection = exporting.Selection(table, as_of, since, start, end, wide)
+    _say(f"Wrote {plural(exporting.export(opened, selection, out), 'row')} to {out}")
 
 
 @app.command()
@@ -61,18 +63,19 @@ def review(
     as_of: AsOfOption = None,
 ) -> None:
     """List the returns to check, by their likely effect on the totals."""
-    from ..tasks.results import review as reviewing
-    from ..tasks.results.export import check_result_target
-    from ..tasks.results.vintage import open_vintage
+    from ..tasks.review import review_list as reviewing
+    from ..tasks.review.export import check_result_target
+    from ..tasks.review.vintage import open_vintage
 
     with open_vintage(store, as_of) as vintage:
-        month = vintage.month(_month(period, "--period"))
+        chosen = vintage.period_named(period)
         if out:
             check_result_target(vintage.store, out)
-        ranked = reviewing.review_month(vintage, month)
+        ranked = reviewing.review_period(vintage, chosen)
         if out:
-            reviewing.write_review(iter([reviewing.review_table(ranked, month, top)]), out)
-        _say(*reviewing.review_lines(ranked, vintage.survey_of(month), month, top or 10), "")
+            form = reviewing.review_table(ranked, vintage.calendar, chosen, top)
+            reviewing.write_review(iter([form]), vintage.calendar, out)
+        _say(*reviewing.review_lines(ranked, vintage.survey_of(chosen), chosen, top or 10), "")
     if out:
         _say(f"Wrote {out}. Fill in action, new_value, who and why, and give it to `run` as --overrides.")
     else:
@@ -87,13 +90,14 @@ def report(
     as_of: AsOfOption = None,
 ) -> None:
     """Write a month's report as one HTML file."""
-    from ..tasks.report import write_report
-    from ..tasks.results.export import check_result_target
+    from ..tasks.review.export import check_result_target
+    from ..tasks.review.report import write_report
     from ..tasks.store import Store
 
     opened = Store.open(store)
     check_result_target(opened, out, (".html", ".htm"))
-    verdict = write_report(opened, _month(period, "--period"), out, as_of)
+    chosen = None if period is None else opened.calendar.parse(period, "--period")
+    verdict = write_report(opened, chosen, out, as_of)
     _say(f"{verdict}.", f"Wrote {out}")
 
 
@@ -107,28 +111,22 @@ def explain(
     as_of: AsOfOption = None,
 ) -> None:
     """Say what one unit reported in a month, what was expected, and what was published and why."""
-    from ..tasks.results import explain as explaining
-    from ..tasks.results.export import check_result_target
-    from ..tasks.results.vintage import open_vintage
+    from ..tasks.review import explain as explaining
+    from ..tasks.review.export import check_result_target
+    from ..tasks.review.vintage import open_vintage
 
     with open_vintage(store, as_of) as vintage:
-        month = vintage.month(_month(period, "--period"))
-        explanations = explaining.explain(vintage, unit, month, group)
+        chosen = vintage.period_named(period)
+        explanations = explaining.explain(vintage, unit, chosen, group)
         if out:
-            from ..tasks.plot_style import PLOT_SUFFIXES
-            from ..tasks.results.explain_plot import plot_explanations
+            from ..tasks.review.explain_plot import plot_explanations
+            from ..tasks.review.plot_style import PLOT_SUFFIXES
 
             check_result_target(vintage.store, out, PLOT_SUFFIXES)
-            plot_explanations(explanations, vintage.survey_of(month), month, out)
+            plot_explanations(explanations, vintage.survey_of(chosen), chosen, out)
     for explanation in explanations:
         _say(explanation.title, "=" * len(explanation.title), *explanation.lines, "")
     _say(f"Wrote {out}" if out else "`--out plot.png` draws the unit's history.")
-
-
-def _month(text: str | None, flag: str) -> int | None:
-    from ..config.months import parse_month
-
-    return None if text is None else parse_month(text, flag)
 
 
 def _say(*lines: str) -> None:

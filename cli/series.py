@@ -74,7 +74,7 @@ def forecast(
     _check_targets(out, plot, [file, other])
     if store and unit is not None:
         if out:
-            from ..tasks.results.export import check_result_target
+            from ..tasks.review.export import check_result_target
             from ..tasks.store import Store
 
             check_result_target(Store.open(store), out)
@@ -220,27 +220,28 @@ def benchmark(
 ) -> None:
     """Bring the store's monthly series into line with annual figures, in a table of their own."""
     from ..flows.session import prefect_session
-    from ..tasks.series.benchmark import Job, Request
+    from ..tasks.series.benchmark import BenchmarkJob, BenchmarkRequest
     from .console import progress
 
-    job = Job(
-        Request(
-            store=str(store),
-            file=str(file),
-            method=method,
-            conversion=conversion,
-            criterion=criterion,
-            differences=differences,
-            rho=rho,
-            bias=bias,
-            workers=workers,
-        )
+    request = BenchmarkRequest(
+        store=str(store),
+        file=str(file),
+        method=method,
+        conversion=conversion,
+        criterion=criterion,
+        differences=differences,
+        rho=rho,
+        bias=bias,
+        workers=workers,
     )
+    BenchmarkJob(request)  # refuses bad input before any server is started
     with progress() as show, prefect_session(lambda activity: show(activity, 0, 0)):
-        from ..flows.benchmark import run_job
+        from ..flows import benchmark as flow
+        from ..flows.terminal import attended
 
-        summary = run_job(job, show)
-    _say(summary.counts + summary.details)
+        with attended(show):
+            summary = flow.benchmark(**request.model_dump(), return_state=False)
+    _say(summary.lines())
 
 
 def _numbers(text: str | None, flag: str, kind: type) -> list[Any] | None:
@@ -266,12 +267,12 @@ def _only_column(frame: "pd.DataFrame", path: Path, preferred: str | None = None
 
 
 def _check_targets(out: Path | None, plot: Path | None, inputs: list[Path | None]) -> None:
-    from ..tasks.writing import check_target
+    from ..tasks.tables.files import check_target
 
     if out:
         check_target(out, inputs=filter(None, inputs))
     if plot:
-        from ..tasks.plot_style import PLOT_SUFFIXES
+        from ..tasks.review.plot_style import PLOT_SUFFIXES
 
         check_target(plot, PLOT_SUFFIXES)
 

@@ -1,25 +1,33 @@
 """The `[edit]` and `[model]` tables: the settings that change the numbers."""
 
-from typing import Literal, Self, get_args
+from typing import Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator
 
-from .months import parse_month
+from .calendar import Calendar
+from .errors import InputError, did_you_mean
 from .section import Section
 
-Method = Literal["pooled", "paper", "carry-forward", "ratio-of-means", "year-ago"]
-METHODS: tuple[Method, ...] = get_args(Method)
+METHODS = {
+    "pooled": "surveymend.engine.methods.pooled:Pooled",
+    "paper": "surveymend.engine.methods.paper:Paper",
+    "carry-forward": "surveymend.engine.methods.office:CarryForward",
+    "ratio-of-means": "surveymend.engine.methods.office:RatioOfMeans",
+    "year-ago": "surveymend.engine.methods.office:YearAgo",
+}
+"""The registry: each method's name, and its class. It is here so that a survey file can be checked, and an
+unknown method refused, without loading the engine."""
 
 
 class Edit(Section):
     out_of_bounds: Literal["impute", "clip"] | None = None
-    """Unset: `clip` under the paper method, else `impute`."""
+    """Unset: as the method has it."""
     incompatible: Literal["flag", "replace"] = "flag"
     alpha: float = Field(default=0.01, gt=0, lt=1)
     undo_slips: bool | None = None
-    """Unset: on under the pooled method only."""
+    """Unset: as the method has it."""
     close_after: int = Field(default=6, ge=1)
-    """Silent months that are imputed before a unit that no register lists counts as closed."""
+    """Silent periods that are imputed before a unit that no register lists counts as closed."""
 
 
 class Intervention(Section):
@@ -29,32 +37,29 @@ class Intervention(Section):
     first: str = Field(alias="from")
     last: str | None = Field(default=None, alias="to")
 
-    @property
-    def months(self) -> range:
-        last = self.last or "2999-12"
-        return range(parse_month(self.first, "from"), parse_month(last, "to") + 1)
-
-    @model_validator(mode="after")
-    def _check_months(self) -> Self:
-        if not self.months:
-            raise ValueError(f'"to" ({self.last}) is before "from" ({self.first}). Swap them.')
-        return self
+    def periods(self, calendar: Calendar) -> range:
+        last = calendar.all_periods[-1] if self.last is None else calendar.parse(self.last, "to")
+        periods = range(calendar.parse(self.first, "from"), last + 1)
+        if not periods:
+            raise InputError(f'"to" ({self.last}) is before "from" ({self.first}). Swap them.')
+        return periods
 
 
 class Model(Section):
-    """`order`, `seasonal` and `interventions` shape the paper method's VAR."""
+    """The settings after `method` are for the methods that say that they read them."""
 
-    method: Method = "pooled"
+    method: str = "pooled"
     order: int = Field(default=3, ge=1, le=12)
     seasonal: bool = True
     interventions: tuple[Intervention, ...] = ()
 
-    @property
-    def remarks(self) -> list[str]:
-        """Notes for the operator on settings that the chosen method does not read."""
-        unread = [name for name in ("order", "seasonal", "interventions") if name in self.model_fields_set]
-        if self.method == "paper" or not unread:
-            return []
-        return [
-            f'[model] {", ".join(unread)}: not used by "{self.method}". Set method = "paper" to apply them.'
-        ]
+    @field_validator("method")
+    @classmethod
+    def _check_method(cls, name: str) -> str:
+        return check_method(name)
+
+
+def check_method(name: str) -> str:
+    if name not in METHODS:
+        raise InputError(f'There is no method "{name}".{did_you_mean(name, METHODS)}')
+    return name

@@ -1,4 +1,4 @@
-"""The `[production]` table: how the monthly runs are operated."""
+"""The `[production]` table: how the runs are operated."""
 
 from datetime import UTC, datetime
 from functools import cache
@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, field_validator
 
+from .calendar import Calendar
 from .errors import InputError, did_you_mean
-from .months import month_of
 from .section import Section
 
 _REGISTER_COLUMNS = ("unit", "group", "opened", "closed", "weight")
@@ -18,11 +18,11 @@ class Production(Section):
     """Paths are relative to the survey file."""
 
     revision_window: int = Field(default=3, ge=0)
-    """How many months before the one being run are still revised by late returns and overrides."""
+    """How many periods before the one being run are still revised by late returns and overrides."""
     late_returns: Literal["replace", "merge"] = "replace"
     """A later return replaces the earlier one whole; under `merge`, its blanks keep the earlier values."""
     max_imputed_share: float = Field(default=0.4, ge=0, le=1)
-    """The gate: the largest share of a month's cells that may be imputed."""
+    """The gate: the largest share of a period's cells that may be imputed."""
 
     # BaseModel has an attribute called `register`.
     register_file: str | None = Field(default=None, alias="register")
@@ -35,16 +35,16 @@ class Production(Section):
     cron: str = "0 6 15 * *"
     timezone: str = "UTC"
     lag: int = Field(default=1, ge=0)
-    """How many months before its scheduled time a scheduled run's period lies."""
+    """How many periods before its scheduled time a scheduled run's period lies."""
 
     workers: int | None = Field(default=None, ge=1)
     shard_size: int | None = Field(default=None, ge=1)
     dask: str | None = None
     """`local`, or a scheduler's address."""
 
-    def scheduled_period(self, scheduled: datetime, timezone: str | None = None) -> int:
-        """The month that a run scheduled for this moment is to process."""
-        return month_of(scheduled.astimezone(ZoneInfo(timezone or self.timezone))) - self.lag
+    def scheduled_period(self, calendar: Calendar, scheduled: datetime, timezone: str | None = None) -> int:
+        """The period that a run scheduled for this moment is to process."""
+        return calendar.period_of(scheduled.astimezone(ZoneInfo(timezone or self.timezone))) - self.lag
 
     @field_validator("domains", mode="before")
     @classmethod

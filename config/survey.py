@@ -6,9 +6,10 @@ from typing import Any, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
+from .calendar import MONTHLY, Calendar
 from .errors import InputError, did_you_mean
 from .input import Input
-from .method import METHODS, Edit, Model
+from .method import Edit, Model, check_method
 from .production import Production
 from .section import Section
 
@@ -49,6 +50,10 @@ class Survey(Section):
         return self._folder / Path(path).expanduser()
 
     @property
+    def calendar(self) -> Calendar:
+        return MONTHLY
+
+    @property
     def bounded_groups(self) -> tuple[str, ...] | None:
         """The only groups allowed in the data, or None when no bound is given by group."""
         tables = [table for table in self.bounds.values() if isinstance(table, dict)]
@@ -63,9 +68,8 @@ class Survey(Section):
         """This survey under another imputation method; None keeps its own."""
         if method is None:
             return self
-        if method not in METHODS:
-            raise InputError(f'There is no method "{method}".{did_you_mean(method, METHODS)}')
-        return self.model_copy(update={"model": self.model.model_copy(update={"method": method})})
+        model = self.model.model_copy(update={"method": check_method(method)})
+        return self.model_copy(update={"model": model})
 
     @field_validator("unit", "period", mode="before")
     @classmethod
@@ -102,6 +106,15 @@ class Survey(Section):
             else:
                 _check_pair(name, given)
         return bounds
+
+    @model_validator(mode="after")
+    def _check_interventions(self) -> Self:
+        for place, intervention in enumerate(self.model.interventions):
+            try:
+                intervention.periods(self.calendar)
+            except InputError as error:
+                raise ValueError(f"model.interventions.{place}: {error}") from None
+        return self
 
     @model_validator(mode="after")
     def _check_bounds(self) -> Self:

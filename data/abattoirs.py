@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from ..config.calendar import MONTHLY
 from ..config.loading import load_survey, survey_text
-from ..config.months import month_text, parse_month
 from ..config.survey import Survey
 from ..engine.arrays import Floats, Ints, Mask
 from .population import SPECIES, STATES, Population, draw_population
@@ -64,7 +64,7 @@ class Simulation:
 
     @property
     def _labels(self) -> list[str]:
-        return [month_text(month) for month in self.months]
+        return [MONTHLY.label(month) for month in self.months]
 
     def _rows(self, wanted: Mask, values: Floats) -> pd.DataFrame:
         series, month = np.nonzero(wanted)
@@ -89,7 +89,7 @@ def simulate(
 
     About `gaps` of the returns are absent or have blanks, and about `errors` of them have a mistake.
     """
-    survey, end = load_survey("abattoirs"), parse_month(last, "last") + 1
+    survey, end = load_survey("abattoirs"), MONTHLY.parse(last, "last") + 1
     span = range(end - months, end)
     for_truth, for_mistakes, for_gaps = np.random.default_rng(seed).spawn(3)
     population = draw_population(for_truth, survey, series, span)
@@ -125,7 +125,7 @@ def write_demo(folder: str | PathLike[str], simulation: Simulation | None = None
     text = survey_text("abattoirs").replace(simulation.survey.name + '"', 'Municipal abattoirs (simulated)"')
     production = '\n[production]\nregister = "register.csv"\ndomains = ["state"]\n'
     survey.write_text(text + production, encoding="utf-8")
-    return DemoFiles(returns, survey, register, truth, month_text(simulation.months[-1]))
+    return DemoFiles(returns, survey, register, truth, MONTHLY.label(simulation.months[-1]))
 
 
 def _text(words: Sequence[str | None], index: Ints) -> pd.Series:

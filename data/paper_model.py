@@ -4,9 +4,9 @@ import numpy as np
 
 from ..config.survey import Survey
 from ..engine.arrays import Floats
-from ..engine.editing.scale import Scale
-from ..engine.models.var import deterministic_terms
-from ..engine.monthly.spec import Spec
+from ..engine.autoregression import deterministic_terms
+from ..engine.panel.spec import Spec
+from ..engine.scales import Scale
 
 _SURVEY = {
     "unit": "unit",
@@ -24,9 +24,8 @@ def simulate_paper_model(series: int, months: int, seed: int = 0) -> tuple[Surve
     """The survey, and its true returns (series, month, variable) from a January on."""
     survey, rng = Survey.model_validate(_SURVEY), np.random.default_rng(seed)
     changes = rng.multivariate_normal(np.zeros(3), _CORRELATION, (months, series)) * _SPREAD
-    changes += (
-        deterministic_terms(np.arange(months), seasonal=True)[:, None] @ rng.normal(size=(11, 3)) * _SPREAD
-    )
+    dummies = deterministic_terms(survey.calendar, np.arange(months), seasonal=True)
+    changes += dummies[:, None] @ rng.normal(size=(dummies.shape[1], 3)) * _SPREAD
     for month in range(3, months):
         changes[month] += (_LAGS[:, None] * changes[month - 3 : month][::-1]).sum(axis=0)
     z = changes.cumsum(axis=0)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..config.calendar import MONTHLY
 from ..config.survey import Survey
 from ..engine.arrays import Floats, Ints, Mask
 
@@ -64,7 +65,7 @@ def draw_population(rng: np.random.Generator, survey: Survey, series: int, month
     size, state = rng.standard_normal(units), rng.choice(len(STATES), units, p=_STATE_SHARE)
 
     # About 2% of abattoirs open, and 2% close, in a year; mostly small ones.
-    turnover = min(0.3, 0.02 * span / 12) * np.exp(-0.5 * size - 0.125)
+    turnover = min(0.3, 0.02 * span / MONTHLY.per_year) * np.exp(-0.5 * size - 0.125)
     opens = np.where(rng.random(units) < turnover, rng.integers(0, span, units), 0)
     closes = np.where(rng.random(units) < turnover, rng.integers(opens, span), span)
 
@@ -85,7 +86,7 @@ def _draw_heads(
     rng: np.random.Generator, level: Floats, unit: Ints, species: Ints, state: Ints, months: range
 ) -> Floats:
     series, span = len(unit), len(months)
-    calendar = np.array(months) % 12
+    calendar = MONTHLY.season(np.array(months))
     log_heads = level[:, None] + _seasons(rng, species, state, calendar)
 
     # Shocks that many share: the economy, a species' market, a state's weather, and outbreaks of disease.
@@ -110,14 +111,14 @@ def _draw_heads(
 
 
 def _seasons(rng: np.random.Generator, species: Ints, state: Ints, calendar: Ints) -> Floats:
-    month = np.arange(12)
+    month = np.arange(MONTHLY.per_year)
     days = np.log(np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]) / 30.4)
     feasts = np.outer(_DECEMBER_PEAK, month == 11) - np.outer(_LENT_DIP, (month == 2) + 0.5 * (month == 3))
     phase = rng.normal(6, 1.5, len(STATES))[state, None]
     shape = feasts[species] + _SEASON_SWING[species, None] * np.cos((month - phase) * np.pi / 6)
     own = rng.lognormal(-0.08, 0.4, (len(species), 1)) * shape + rng.normal(0, 0.03, shape.shape)
     fair = rng.random(len(species)) < 0.15  # a town's yearly fair
-    own[fair, rng.integers(0, 12, fair.sum())] += rng.uniform(0.15, 0.5, fair.sum())
+    own[fair, rng.integers(0, MONTHLY.per_year, fair.sum())] += rng.uniform(0.15, 0.5, fair.sum())
     return (own + days)[:, calendar]
 
 

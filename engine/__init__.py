@@ -30,7 +30,7 @@ _HOMES = {"forecast": "forecasting", "restrict": "restriction", "restricted": "r
 
 
 def __getattr__(name: str) -> Any:
-    """Imports on first use, so that the monthly run does not pay for the time-series tools."""
+    """Imports on first use, so that a survey's run does not pay for the time-series tools."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f".{_HOMES.get(name.lower(), 'disaggregation')}", __name__), name)

@@ -10,12 +10,17 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 Arrays = dict[str, NDArray[Any]]
-"""Named numeric arrays: what passes between stages, and what `numpy.savez` can keep."""
+"""Named numeric arrays, which `numpy.savez` can keep."""
 
 
 def zero_filled(x: Floats) -> Floats:
     """NaN as 0; several times quicker than `numpy.nan_to_num`."""
     return np.where(np.isnan(x), 0.0, x)
+
+
+def by_period(cube: NDArray[Any]) -> NDArray[Any]:
+    """(series, period, …) as (period, series, …), so that each period is contiguous."""
+    return np.ascontiguousarray(cube.swapaxes(0, 1))
 
 
 def every(mask: Mask) -> Mask:
@@ -31,6 +36,16 @@ def some(mask: Mask) -> Mask:
 def summed(x: NDArray[Any]) -> NDArray[Any]:
     """`sum` over the last axis."""
     return reduce(np.add, _columns(x + 0))  # adding 0 makes numbers of a mask, and a new array
+
+
+def least(x: NDArray[Any]) -> NDArray[Any]:
+    """`min` over the last axis."""
+    return reduce(np.minimum, _columns(x))
+
+
+def greatest(x: NDArray[Any]) -> NDArray[Any]:
+    """`max` over the last axis."""
+    return reduce(np.maximum, _columns(x)).copy()
 
 
 def _columns(x: NDArray[Any]) -> list[NDArray[Any]]:

@@ -1,34 +1,29 @@
 """The flow `benchmark`: bring the store's monthly series into line with annual figures."""
 
-import sys
-from collections.abc import Callable
-from contextvars import ContextVar
+from functools import partial
 from pathlib import Path
 
 from prefect.artifacts import create_markdown_artifact
 
-from ..config.text import printable
-from ..tasks.series.benchmark import Job, Request, Summary, benchmark_shard
-from .runtime import confidential_flow, confidential_task, first_causes
+from ..tasks.series.benchmark import BenchmarkJob, BenchmarkRequest, BenchmarkSummary, benchmark_shard
+from ..tasks.work.progress import Show
+from .runtime import confidential_flow, confidential_task
+from .terminal import telling_the_operator
 from .workers import fan_out, on_a_core, shard_runner
-
-Show = Callable[[str, int, int], None]
-
-_handed_over: ContextVar[tuple[Job, Show, list[Summary]] | None] = ContextVar("handed_over", default=None)
 
 
 @confidential_task("gather series")
-def gather(job: Job, folder: Path) -> None:
+def gather(job: BenchmarkJob, folder: Path) -> None:
     job.lay_out(folder)
 
 
-@confidential_task("benchmark", "benchmark-{shard}")
-def adjust(folder: Path, shard: int) -> None:
-    on_a_core(benchmark_shard, folder, shard)
+@confidential_task("benchmark", "benchmark-{batch}")
+def adjust(folder: Path, batch: int) -> None:
+    on_a_core(benchmark_shard, folder, batch)
 
 
 @confidential_task("publish benchmarks")
-def publish(job: Job, folder: Path) -> Summary:
+def publish(job: BenchmarkJob, folder: Path) -> BenchmarkSummary:
     summary = job.publish(folder)
     create_markdown_artifact("\n\n".join(summary.counts), description=summary.counts[0])
     return summary
@@ -45,39 +40,14 @@ def benchmark(
     rho: float | None = None,
     bias: str | None = None,
     workers: int | None = None,
-) -> None:
+) -> BenchmarkSummary:
     """Benchmark every series to the annual figures in `file`. The edited data stay as they are."""
-    _carry_out(Request(**locals()))
+    request = BenchmarkRequest(**locals())
+    return telling_the_operator(partial(_run_stages, request))
 
 
-def _carry_out(request: Request) -> None:
-    """Apart from the flow, because Dask pickles that with its globals, and a ContextVar cannot be pickled."""
-    if handed_over := _handed_over.get():
-        job, show, summaries = handed_over
-        summaries.append(_run_stages(job, show))
-        return
-    # A deployment: what may name units goes to this process's own output, which Prefect does not keep.
-    try:
-        with first_causes():
-            summary = _run_stages(Job(request), lambda *progress: None)
-    except Exception as error:
-        print(f"Error: {error}", file=sys.stderr, flush=True)
-        raise
-    print(*map(printable, summary.counts + summary.details), sep="\n", flush=True)
-
-
-def run_job(job: Job, show: Show) -> Summary:
-    """Run the flow for a job whose input has been read already, so that bad input needed no server."""
-    summaries: list[Summary] = []
-    token = _handed_over.set((job, show, summaries))
-    try:
-        benchmark(**job.request.model_dump())
-    finally:
-        _handed_over.reset(token)
-    return summaries[0]
-
-
-def _run_stages(job: Job, show: Show) -> Summary:
+def _run_stages(request: BenchmarkRequest, show: Show) -> BenchmarkSummary:
+    job = BenchmarkJob(request)
     with job.folder() as folder:
         show("Benchmarking", 0, 0)
         gather(job, folder)

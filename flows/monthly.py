@@ -1,80 +1,70 @@
-"""The flows `run` and `backfill`: ingest, edit, fit, impute, publish, report."""
+"""The flows `run` and `backfill`, and their tasks. flows/stages.py has the tasks' order."""
 
-import sys
-import traceback
 from collections.abc import Callable
-from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from prefect.artifacts import create_markdown_artifact, create_progress_artifact, update_progress_artifact
 from prefect.runtime import flow_run
-from prefect.task_runners import TaskRunner
 from slugify import slugify
 
-from ..config.errors import SurveymendError
 from ..config.loading import load_survey
-from ..config.months import month_text
-from ..tasks.monthly_run import Job, Request, open_job, shards
-from ..tasks.monthly_run.planning import Step
-from ..tasks.monthly_run.work import Work
-from ..tasks.store.runs import span_text
+from ..tasks.ingest.job import Job, open_job
+from ..tasks.ingest.planning import Step
+from ..tasks.ingest.request import Request
+from ..tasks.publish.summary import RunSummary
+from ..tasks.work.progress import Show
 from .runtime import confidential_flow, confidential_task, first_causes
+from .stages import Tasks, run_stages
+from .terminal import telling_the_operator
 from .workers import fan_out, on_a_core, shard_runner
 
-Show = Callable[[str, int, int], None]
-"""Told the activity, and how many of its parts are done out of how many."""
-
-_handed_over: ContextVar[tuple[Job, Show] | None] = ContextVar("handed_over", default=None)
+_PLAIN = Tasks()
 
 
 @confidential_task("ingest")
-def ingest(job: Job, step: Step) -> tuple[Path, int]:
-    return job.ingest(step)
+def ingest(job: Job, step: Step) -> Path:
+    return _PLAIN.ingest(job, step)
 
 
-@confidential_task("edit", "edit-{shard}")
-def edit(folder: Path, shard: int) -> None:
-    on_a_core(partial(shards.on_batch, shards.edit), folder, shard)
+@confidential_task("edit", "edit-{batch}")
+def edit(folder: Path, batch: int) -> None:
+    on_a_core(_PLAIN.edit, folder, batch)
 
 
-@confidential_task("combine edits")
-def combine_edits(folder: Path) -> None:
-    shards.combine_edits(folder)
-
-
-@confidential_task("fit", "fit-{shard}")
-def fit(folder: Path, shard: int) -> None:
-    on_a_core(partial(shards.on_batch, shards.fit), folder, shard)
+@confidential_task("fit", "fit-{fit_pass}-{batch}")
+def fit(folder: Path, batch: int, fit_pass: int) -> None:
+    on_a_core(_PLAIN.fit, folder, batch, fit_pass)
 
 
 @confidential_task("combine fits")
-def combine_fits(folder: Path) -> None:
-    shards.combine_fits(folder)
+def combine(folder: Path, fit_pass: int) -> None:
+    _PLAIN.combine(folder, fit_pass)
 
 
-@confidential_task("impute", "impute-{shard}")
-def impute(folder: Path, shard: int) -> None:
-    on_a_core(partial(shards.on_batch, shards.impute), folder, shard)
+@confidential_task("screen and impute", "screen and impute-{batch}")
+def screen_and_impute(folder: Path, batch: int) -> None:
+    on_a_core(_PLAIN.screen_and_impute, folder, batch)
 
 
 @confidential_task("publish")
 def publish(job: Job, step: Step, folder: Path) -> None:
-    job.publish(step, folder)
+    _PLAIN.publish(job, step, folder)
 
 
 @confidential_task("report")
-def report(job: Job) -> None:
-    outcome = job.report()
-    rows = [f"| {row['cells']} | {row['count']:,} | {row['meaning']} |" for row in outcome.counts.rows()]
+def report(job: Job) -> RunSummary:
+    summary = _PLAIN.report(job)
+    rows = [f"| {row['cells']} | {row['count']:,} | {row['meaning']} |" for row in summary.counts.rows()]
     table = "\n".join(["| Values | Count | Meaning |", "|---|--:|---|", *rows])
-    first, *_, last = outcome.counts.lines()
+    first, *_, last = summary.counts.lines()
     create_markdown_artifact(
-        f"{outcome.headline}\n\n{first}. {last.strip()}.\n\n{table}\n",
+        f"{summary.headline}\n\n{first}. {last.strip()}.\n\n{table}\n",
         key=slugify(f"summary {job.survey.name}", max_length=200),
-        description=outcome.headline,
+        description=summary.headline,
     )
+    return summary
 
 
 @confidential_flow("run")
@@ -91,17 +81,14 @@ def run(
     accept_survey: bool = False,
     workers: int | None = None,
     timezone: str | None = None,
-) -> None:
-    """Edit, impute and publish one month. Without a period, the run's scheduled time gives it."""
+) -> RunSummary:
+    """Edit, impute and publish one period. Without a period, the run's scheduled time gives it."""
 
     def request() -> Request:
-        month = period or month_text(
-            load_survey(survey).production.scheduled_period(flow_run.scheduled_start_time, timezone)
-        )
         return Request(
             survey,
             store,
-            month,
+            period or _scheduled_period(survey, timezone),
             files or (),
             inbox=inbox,
             overrides=overrides or (),
@@ -112,7 +99,7 @@ def run(
             workers=workers,
         )
 
-    _carry_out(request)
+    return _carry_out(request)
 
 
 @confidential_flow("backfill")
@@ -129,9 +116,9 @@ def backfill(
     force: bool = False,
     accept_survey: bool = False,
     workers: int | None = None,
-) -> None:
-    """Publish a range of months as month-by-month runs would. Given again, it goes on where it stopped."""
-    _carry_out(
+) -> RunSummary:
+    """Publish a range of periods as single runs would. Given again, it goes on where it stopped."""
+    return _carry_out(
         lambda: Request(
             survey,
             store,
@@ -149,9 +136,8 @@ def backfill(
     )
 
 
-def run_job(job: Job, show: Show) -> None:
-    """Run the flow for a job whose input has been read already, so that bad input needed no server."""
-    request = job.request
+def start(request: Request) -> RunSummary:
+    """Run the flow that a command asks for."""
     parameters: dict[str, Any] = {
         "survey": str(request.survey),
         "store": str(request.store),
@@ -161,56 +147,48 @@ def run_job(job: Job, show: Show) -> None:
         "register_file": request.register and str(request.register),
         **{name: getattr(request, name) for name in ("reopen", "force", "accept_survey", "workers")},
     }
-    token = _handed_over.set((job, show))
-    try:
-        if request.first is None:
-            run(period=request.period, **parameters)
-        else:
-            backfill(first=request.first, last=request.period, **parameters)
-    finally:
-        _handed_over.reset(token)
+    if request.first is None:
+        return run(period=request.period, return_state=False, **parameters)
+    return backfill(first=request.first, last=request.period, return_state=False, **parameters)
 
 
-def _carry_out(request: Callable[[], Request]) -> None:
-    if handed_over := _handed_over.get():
-        _run_stages(*handed_over)
-        return
-    # A deployment: what may name units goes to this process's own output, which Prefect does not keep.
-    try:
-        with open_job(request()) as job, first_causes():
-            _run_stages(job, lambda *progress: None)
-    except Exception as error:
-        known = isinstance(error, SurveymendError | OSError)
-        print(f"Error: {error}" if known else traceback.format_exc(), file=sys.stderr, flush=True)
-        raise
-    print("\n".join(job.outcome.lines()), flush=True)
+def _scheduled_period(survey_file: str, timezone: str | None) -> str:
+    survey = load_survey(survey_file)
+    period = survey.production.scheduled_period(survey.calendar, flow_run.scheduled_start_time, timezone)
+    return survey.calendar.label(period)
 
 
-def _run_stages(job: Job, show: Show) -> None:
-    job.flow_run = flow_run.id
-    progress = create_progress_artifact(0, description="Months published") if len(job.steps) > 1 else None
-    with shard_runner(job.workers, job.survey.production.dask, job.is_large) as runner:
-        for done, step in enumerate(job.steps, start=1):
-            _run_step(job, step, runner, show)
-            if progress:
-                update_progress_artifact(progress, 100 * done / len(job.steps))  # pyright: ignore
-    show("Writing the report", 0, 0)
-    report(job)
+def _carry_out(request: Callable[[], Request]) -> RunSummary:
+    def work(show: Show) -> RunSummary:
+        with (
+            open_job(request()) as job,
+            first_causes(),
+            shard_runner(job.workers, job.survey.production.dask, job.is_large) as runner,
+        ):
+            job.flow_run = flow_run.id
+            tasks = Tasks(
+                ingest=ingest,
+                edit=edit,
+                fit=fit,
+                combine=combine,
+                screen_and_impute=screen_and_impute,
+                publish=_with_progress(job),
+                report=report,
+                fan_out=partial(fan_out, runner),
+            )
+            return run_stages(job, tasks, show)
+
+    return telling_the_operator(work)
 
 
-def _run_step(job: Job, step: Step, runner: TaskRunner[Any], show: Show) -> None:
-    activity = f"Editing and imputing {span_text(step.months)}" if step.months else "Keeping what arrived"
-    show(activity, 0, 0)
-    folder, count = ingest(job, step)
-    stages = ((edit, combine_edits), (fit, combine_fits), (impute, None)) if count else ()
-    try:
-        for place, (on_shard, combine) in enumerate(stages):
-            with job.timed(on_shard.name):
-                for done in fan_out(runner, on_shard, folder, count):
-                    show(activity, place * count + done, len(stages) * count + 1)
-                if combine:
-                    combine(folder)
-    except BaseException:
-        Work(folder).abandon()  # or a failure, or Ctrl-C, would wait for the other tasks' whole batches
-        raise
-    publish(job, step, folder)
+def _with_progress(job: Job) -> Callable[[Job, Step, Path], None]:
+    """`publish`, which in a job of several steps also moves a progress bar in Prefect."""
+    if len(job.steps) < 2:
+        return publish
+    bar: Any = create_progress_artifact(0, description="Periods published")
+
+    def publish_and_advance(job: Job, step: Step, folder: Path) -> None:
+        publish(job, step, folder)
+        update_progress_artifact(bar, 100 * len(job.added_runs) / len(job.steps))
+
+    return publish_and_advance

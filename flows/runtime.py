@@ -18,7 +18,7 @@ from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 
 from ..config.errors import InputError, SurveymendError
-from ..tasks.errors import ShareableError
+from ..tasks.store.errors import ShareableError
 from ..tasks.store.parts import NO_ROOM
 
 P = ParamSpec("P")

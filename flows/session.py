@@ -38,7 +38,7 @@ def prefect_session(say: Callable[[str], None], standby: TemporaryServer | None 
             stack.callback(server.stop)
             server.begin()
 
-        from . import runtime  # slow to import, so it is done while the server starts
+        from . import runtime
 
         if server:
             for name in ("NO_PROXY", "no_proxy"):

@@ -12,8 +12,8 @@ from prefect.futures import as_completed
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from threadpoolctl import threadpool_limits
 
-from ..tasks.errors import ShareableError
-from ..tasks.monthly_run.processes import ProcessPool
+from ..tasks.store.errors import ShareableError
+from ..tasks.work.processes import ProcessPool
 from . import runtime
 
 _SILENT = logging.CRITICAL + 1
@@ -21,16 +21,16 @@ _WORKER_SECONDS = 120
 _pool: ContextVar[ProcessPool | None] = ContextVar("pool", default=None)
 
 
-def on_a_core(stage: Callable[[Path, int], None], folder: Path, shard: int) -> None:
+def on_a_core(stage: Callable[..., None], *arguments: object) -> None:
     """Run a stage where its task is, or in the pool of processes if there is one.
 
     Such a process never imports Prefect, so it is small and starts fast, and all task states come from here.
     """
     if pool := _pool.get():
-        pool.run(stage, folder, shard)
+        pool.run(stage, *arguments)
     else:
         with threadpool_limits(1):
-            stage(folder, shard)
+            stage(*arguments)
 
 
 @contextmanager
@@ -45,9 +45,11 @@ def shard_runner(workers: int, dask: str | None, processes: bool) -> Iterator[Ta
         yield stack.enter_context(ThreadPoolTaskRunner(max_workers=workers))
 
 
-def fan_out(runner: TaskRunner[Any], task: Task[..., None], folder: Path, shards: int) -> Iterator[int]:
-    """Run a task on every shard, and count them off. After a failure the runner drops those not begun."""
-    futures = [runner.submit(task, {"folder": folder, "shard": shard}) for shard in range(shards)]
+def fan_out(
+    runner: TaskRunner[Any], task: Task[..., None], folder: Path, batches: int, **options: int
+) -> Iterator[int]:
+    """Run a task on every batch, and count them off. After a failure the runner drops those not begun."""
+    futures = [runner.submit(task, {"folder": folder, "batch": batch, **options}) for batch in range(batches)]
     for done, future in enumerate(as_completed(futures), start=1):
         runtime.unconfirmed.add(future.task_run_id)
         future.result()

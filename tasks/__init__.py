@@ -4,13 +4,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .evaluation import Evaluation, evaluate
-    from .mend import impute
+    from .in_memory.evaluation import Evaluation, evaluate
+    from .in_memory.imputation import impute
     from .series.charts import plot
 
 __all__ = ["Evaluation", "evaluate", "impute", "plot"]
 
-_HOMES = {"Evaluation": "evaluation", "evaluate": "evaluation", "impute": "mend", "plot": "series.charts"}
+_HOMES = {
+    "Evaluation": "in_memory.evaluation",
+    "evaluate": "in_memory.evaluation",
+    "impute": "in_memory.imputation",
+    "plot": "series.charts",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -60,52 +60,40 @@ def herds():
 
 @pytest.fixture(scope="session")
 def engine():
-    """Runs the monthly stages on an array of returns, cut into any shards and blocks of months."""
+    """Runs the pipeline as `impute` does, on an array of returns cut into any shards and spans of months."""
     from types import SimpleNamespace
 
     import numpy as np
 
-    from surveymend.engine.monthly import stages
-    from surveymend.engine.monthly.block import Block
-    from surveymend.engine.monthly.reasons import REASON_CODES, STATUS_NAMES
-    from surveymend.engine.monthly.spec import Spec
-    from surveymend.engine.monthly.state import add
+    from surveymend.engine.panel.block import Block
+    from surveymend.engine.panel.reasons import REASON_CODES, STATUS_NAMES
+    from surveymend.engine.panel.spec import Spec
+    from surveymend.engine.panel.workspace import MemoryWorkspace
+    from surveymend.engine.pipeline import run_in_memory
 
-    def run(survey, reported, *, history=0, shards=(), blocks=(), group=None, unit=None, **more):
+    def run(survey, reported, *, history=0, shards=(), spans=(), group=None, unit=None, **more):
         count, months, _ = reported.shape
         group = np.zeros(count, int) if group is None else group
         unit = np.arange(count) if unit is None else unit
         spec = Spec.of(survey, [f"g{number}" for number in range(group.max() + 1)])
         arrays = {"reported": reported, "received": ~np.isnan(reported).all(axis=-1)} | more
-        shard_rows = np.split(np.arange(count), shards)
-        states, shared, results = [[{}, {}, {}] for _ in shard_rows], [{}, {}], []
-        for span in np.split(np.arange(months), blocks):
-            parts = [
-                Block(
-                    first=600 + int(span[0]),
-                    group=group[rows],
-                    unit=unit[rows],
-                    history=max(history - span[0], 0),
-                    **{name: array[np.ix_(rows, span)] for name, array in arrays.items()},
-                )
-                for rows in shard_rows
-            ]
-            edits = [stages.edit(spec, part, state[0]) for part, state in zip(parts, states, strict=True)]
-            peers, shared[0] = stages.combine_edits(spec, add(edit[1] for edit in edits), shared[0])
-            fits = [stages.fit(spec, parts[i], edit[0], peers, states[i][1]) for i, edit in enumerate(edits)]
-            pool, shared[1] = stages.combine_fits(spec, add(fit[1] for fit in fits), peers, shared[1])
-            done = [
-                stages.impute(spec, part, edits[i][0] | fits[i][0], pool, states[i][2])
-                for i, part in enumerate(parts)
-            ]
-            states = [[edit[2], fit[2], last[1]] for edit, fit, last in zip(edits, fits, done, strict=True)]
-            results.append([cells for cells, _ in done])
+        arrays |= {"group": group, "unit": unit}
+        first = survey.calendar.number(2020, 1)
+        blocks = [
+            Block(first, history=history, **{name: array[rows] for name, array in arrays.items()})
+            for rows in np.split(np.arange(count), shards)
+        ]
+        periods = [
+            range(first + span[0], first + span[-1] + 1) for span in np.split(np.arange(months), spans)
+        ]
+        results = list(run_in_memory(MemoryWorkspace(spec, range(len(blocks)), periods, blocks.__getitem__)))
+        by_shard = [[part.cells for part in results if part.shard == shard] for shard in range(len(blocks))]
         cells = {
-            name: np.hstack([np.vstack([getattr(cells, name) for cells in span]) for span in results])
-            for name in vars(results[0][0])
+            name: np.vstack([np.hstack([getattr(cells, name) for cells in shard]) for shard in by_shard])
+            for name in vars(results[0].cells)
         }
         cells |= {"status": np.array(STATUS_NAMES)[cells["status"]]}
         cells |= {"reason": np.array(REASON_CODES)[cells["reason"]]}
-        return SimpleNamespace(**cells, arrays=cells, spec=spec, state=states[0][2], pool_state=shared[1])
+        return SimpleNamespace(**cells, arrays=cells, spec=spec, model=results[-1].model)
 
     return run

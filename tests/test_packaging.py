@@ -1,6 +1,5 @@
 """The installed package, its public names, and the direction of its imports."""
 
-import ast
 import importlib
 import re
 import shutil
@@ -33,15 +32,10 @@ def test_the_wheel_holds_every_module_and_data_file(tmp_path):
     assert packed == {f"surveymend/{file.relative_to(ROOT).as_posix()}" for file in sources()}
 
 
-def test_imports_point_down():
-    for file in (file for file in sources() if file.suffix == ".py"):
-        parts = file.relative_to(ROOT).parts
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                target = (node.module or node.names[0].name).split(".")[0]
-                assert LAYERS.index(target) >= LAYERS.index(parts[0]), f"{file} imports {target}"
-            elif isinstance(node, ast.Import | ast.ImportFrom) and "prefect" in ast.unparse(node).split()[1]:
-                assert parts[0] == "flows", f"{file} imports Prefect"
+def test_imports_keep_the_layers():
+    linter = Path(sys.executable).with_name("lint-imports")
+    done = subprocess.run([linter, "--no-cache"], cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
 
 
 @pytest.mark.parametrize("package", ["config", "engine", "tasks"])

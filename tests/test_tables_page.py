@@ -3,10 +3,10 @@ from pathlib import Path
 
 import pytest
 
-from surveymend.engine.monthly.reasons import STATUS_NAMES, Basis, Rule
-from surveymend.tasks.cells import CELLS_SCHEMA
-from surveymend.tasks.results.review import REVIEW_SCHEMA
-from surveymend.tasks.totals import TOTALS_SCHEMA
+from surveymend.engine.panel.reasons import STATUS_NAMES, Basis, Finding
+from surveymend.tasks.review.review_list import REVIEW_SCHEMA
+from surveymend.tasks.tables.cells import CELLS_SCHEMA
+from surveymend.tasks.tables.totals import TOTALS_SCHEMA
 
 PAGE = (Path(__file__).parents[1] / "docs" / "tables.md").read_text(encoding="utf-8")
 
@@ -19,9 +19,9 @@ def names_under(heading):
 
 def test_every_status_and_reason_is_listed_and_no_other():
     assert names_under("`status`") == set(STATUS_NAMES)
-    assert names_under("Rule") == {rule.name.lower() for rule in Rule}
+    assert names_under("Finding") == {rule.name.lower() for rule in Finding}
     assert names_under("Basis") == {basis.name.lower() for basis in Basis if basis != Basis.NONE}
-    assert [code.name for code in (*Rule, *Basis) if code.wording[1:] not in PAGE] == []
+    assert [code.name for code in (*Finding, *Basis) if code.wording[1:] not in PAGE] == []
 
 
 @pytest.mark.parametrize(

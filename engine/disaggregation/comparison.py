@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...config.errors import InputError
 from ..arrays import Floats
-from ..periods import regular
+from ..period_index import regular
 from .guerrero import BENCHMARKS, first_stage
 from .options import METHODS, parse_options
 from .problem import pose

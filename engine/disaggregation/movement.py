@@ -9,9 +9,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ...config.calendar import MONTHLY
 from ...config.errors import InputError
 from ..arrays import Floats
-from ..periods import spans
+from ..period_index import spans
 from .fit import Fit, modelled
 from .gls import Distribution, Errors
 from .options import Options
@@ -42,7 +43,9 @@ def boot_feibes_lisman(problem: Problem, options: Options) -> Fit:
 def cholette_dagum(problem: Problem, options: Options) -> Fit:
     """As Statistics Canada's G-Series does it."""
     x, c = _indicator(problem, options), problem.benchmarks.matrix
-    rho = _MONTHLY_RHO ** (12 // problem.per_year) if options.rho is None else float(options.rho)
+    rho = (
+        _MONTHLY_RHO ** (MONTHLY.per_year // problem.per_year) if options.rho is None else float(options.rho)
+    )
     slack = _coefficients(options.benchmark_alterability, problem.benchmarks.labels, 0.0, "benchmark_")
     benchmarks = replace(problem.benchmarks, variances=slack * np.abs(problem.benchmarks.values))
     alterable = np.sqrt(_coefficients(options.alterability, problem.index, 1.0, ""))

@@ -6,9 +6,10 @@ from enum import IntEnum
 import numpy as np
 import pandas as pd
 
+from ...config.calendar import span_label
 from ...config.errors import InputError
 from ..arrays import Floats, Ints
-from ..periods import periods, span_text
+from ..period_index import periods
 from .options import METHODS, Options
 from .problem import Benchmarks, Problem, conversion_weights
 from .series import solve
@@ -23,7 +24,7 @@ class Reason(IntEnum):
     FOLLOWS_RATIO = 3
 
 
-class Outcome(IntEnum):
+class FigureOutcome(IntEnum):
     """What became of an annual figure."""
 
     APPLIED = 0
@@ -34,7 +35,7 @@ class Outcome(IntEnum):
 
 
 @dataclass(frozen=True)
-class Figures:
+class AnnualFigures:
     """Annual figures, sorted by series, variable and month; each array is (figure,)."""
 
     series: Ints
@@ -51,14 +52,17 @@ class BenchmarkedPanel:
     """
 
     def __init__(
-        self, edited: Floats, origin: int, parent: tuple[int, ...], figures: Figures, options: Options
+        self, edited: Floats, origin: int, parent: tuple[int, ...], figures: AnnualFigures, options: Options
     ) -> None:
         self._edited, self._origin, self._figures, self._options = edited, origin, figures, options
         self._index = periods(origin, 1, edited.shape[1])
         self.values, self.std_errors = edited.copy(), np.full(edited.shape, np.nan)
         self.reasons = np.full(edited.shape, Reason.NO_FIGURE, np.int8)
         count = len(figures.value)
-        self.outcomes, self.notes = np.full(count, Outcome.APPLIED, np.int8), np.full(count, None, object)
+        self.outcomes, self.notes = (
+            np.full(count, FigureOutcome.APPLIED, np.int8),
+            np.full(count, None, object),
+        )
         self.before, self.after = np.full((2, count), np.nan)
         """What the months gave for each figure."""
 
@@ -79,14 +83,14 @@ class BenchmarkedPanel:
         spanned = np.where((position >= 0) & (position < len(x)), x.take(position, mode="clip"), np.nan)
         self.before[rows] = before = (np.where(weights > 0, spanned, 0) * weights).sum(axis=1)
         proportional = options.power > 0 and "criterion" in METHODS[options.method]
-        self.outcomes[rows[proportional & (before == 0) & (figures.value[rows] > 0)]] = Outcome.ALL_ZERO
-        self.outcomes[rows[np.isnan(before)]] = Outcome.INCOMPLETE
-        if not (usable := self.outcomes[rows] == Outcome.APPLIED).any():
+        self.outcomes[rows[proportional & (before == 0) & (figures.value[rows] > 0)]] = FigureOutcome.ALL_ZERO
+        self.outcomes[rows[np.isnan(before)]] = FigureOutcome.INCOMPLETE
+        if not (usable := self.outcomes[rows] == FigureOutcome.APPLIED).any():
             return
 
         known = np.flatnonzero(~np.isnan(x))
         life = slice(known[0], known[-1] + 1)
-        labels = pd.Index(list(map(span_text, figures.first[rows], figures.last[rows])))
+        labels = pd.Index(list(map(span_label, figures.first[rows], figures.last[rows])))
         given = Benchmarks(
             len(x[life]), labels, figures.value[rows], start - known[0], length, weights, np.zeros(len(rows))
         )
@@ -96,7 +100,7 @@ class BenchmarkedPanel:
         try:
             fit, values, notes = solve(problem, options)
         except (InputError, np.linalg.LinAlgError) as error:
-            self.outcomes[rows], self.notes[rows] = Outcome.FAILED, str(error)
+            self.outcomes[rows], self.notes[rows] = FigureOutcome.FAILED, str(error)
             return
         blank = 0 * x[life]
         self.values[cells][life] = values + blank

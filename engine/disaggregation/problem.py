@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ...config.calendar import BY_MONTHS, span_label
 from ...config.errors import InputError
 from ..arrays import Floats, Ints, Mask
-from ..periods import PERIOD_NAMES, numbers, period_length, periods, regular, span_text, spans
+from ..period_index import calendar_of, numbers, periods, regular, spans
 from .options import Options
 
 
@@ -55,7 +56,7 @@ class Problem:
 
     @property
     def per_year(self) -> int:
-        return 12 // period_length(self.index)
+        return calendar_of(self.index).per_year
 
 
 def pose(low: pd.Series, indicators: pd.Series | pd.DataFrame | None, options: Options) -> Problem:
@@ -112,8 +113,8 @@ def _spanned(first: Ints, last: Ints, months: int | None) -> pd.PeriodIndex:
 
 def _indicators(frame: pd.DataFrame, months: int | None) -> tuple[pd.PeriodIndex, Floats, list[str]]:
     index, values = regular(frame, "the indicators")
-    unit = PERIOD_NAMES[period_length(index)]
-    if months not in (None, period_length(index)):
+    unit = BY_MONTHS[calendar_of(index).months].noun
+    if months not in (None, calendar_of(index).months):
         raise InputError(f"The indicators are in {unit}s, but `to` asks for something else. Leave `to` out.")
     if np.isnan(values).any():
         period, column = np.argwhere(np.isnan(values))[0]
@@ -130,8 +131,8 @@ def _indicators(frame: pd.DataFrame, months: int | None) -> tuple[pd.PeriodIndex
 def _benchmarks(
     low: pd.Series, first: Ints, last: Ints, index: pd.PeriodIndex, conversion: str | Floats
 ) -> Benchmarks:
-    months = period_length(index)
-    unit, origin = PERIOD_NAMES[months], index[0].asfreq("M", "start").ordinal
+    months = calendar_of(index).months
+    unit, origin = BY_MONTHS[months].noun, index[0].asfreq("M", "start").ordinal
     length = (last - first + 1) // months
     snapshots = isinstance(conversion, str) and conversion in ("first", "last") and length.all()
     if (length <= 1).all() and not (snapshots and (first[1:] > last[:-1] + 1).any()):
@@ -142,7 +143,7 @@ def _benchmarks(
     if (split := ((first - origin) % months != 0) | ((last + 1 - origin) % months != 0)).any():
         at = int(split.argmax())
         raise InputError(
-            f"The benchmark for {span_text(first[at], last[at])} is not made of whole {unit}s of the "
+            f"The benchmark for {span_label(first[at], last[at])} is not made of whole {unit}s of the "
             "indicators' calendar. Use months, or quarters that start when the benchmarks do."
         )
     values = numbers(low, "the low-frequency series")

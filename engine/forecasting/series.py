@@ -10,9 +10,9 @@ import pandas as pd
 from ...config.errors import InputError, did_you_mean
 from ...config.survey import Survey
 from ..arrays import Floats
-from ..editing.scale import PAPER_MARGIN, Scale
-from ..monthly.spec import Spec
-from ..periods import period_length, regular
+from ..panel.spec import Spec
+from ..period_index import calendar_of, regular
+from ..scales import PAPER_MARGIN, Scale
 from .arima import fit_arima, forecast_covariance, ljung_box
 from .orders import Orders, parse_orders
 from .result import Forecast
@@ -70,7 +70,7 @@ def forecast(
             raise InputError(
                 "lags is for a VAR of several variables. For one series give order, as (2, 1, 0)."
             )
-        prior = _arima_prior(states[:, 0], 12 // period_length(past.index), orders, horizon)
+        prior = _arima_prior(states[:, 0], calendar_of(past.index).per_year, orders, horizon)
     elif orders is not None:
         raise InputError("order is for one series, and several are given. For their VAR give lags.")
     else:
@@ -159,7 +159,7 @@ def _horizon(steps: int | None, targets: list[Target], past: History) -> tuple[i
             f"A target lies {needed} periods ahead, and the limit is {_MOST_STEPS}. Check its year."
         )
     if steps is None:
-        return max(needed, 12 // period_length(past.index)), ()
+        return max(needed, calendar_of(past.index).per_year), ()
     if _count("steps", steps) < needed:
         return needed, (f"The forecast runs {needed} steps, not {steps}, to reach the last target.",)
     return int(steps), ()

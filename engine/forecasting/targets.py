@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...config.calendar import BY_MONTHS, MONTHLY, SPAN_FORMS, read_span, span_label
 from ...config.errors import InputError, did_you_mean
-from ...config.months import month_text
 from ..arrays import Floats
-from ..periods import PERIOD_FORMS, PERIOD_NAMES, numbers, parse_span, period_length, span_text, spans
+from ..period_index import calendar_of, numbers, spans
 
 Targets = str | Mapping[Any, Any] | pd.Series | pd.DataFrame | Iterable[Any] | None
 
@@ -85,13 +85,13 @@ def _other_forecast(frame: pd.DataFrame, history: History) -> Iterator[str]:
     names = [f"{name}: " for name in frame["variable"]] if "variable" in frame else [""] * len(frame)
     months = zip(*spans(frame.index, "the other forecast"), strict=True)
     for name, (first, last), (value, error) in zip(names, months, figures.tolist(), strict=True):
-        if last - first + 1 != period_length(history.index):
+        if last - first + 1 != calendar_of(history.index).months:
             raise InputError(
-                f"The other forecast's period {span_text(first, last)} is not one of the history's. "
-                f'Write it as a target, as in "sum({span_text(first, last)}) = {value:g}".'
+                f"The other forecast's period {span_label(first, last)} is not one of the history's. "
+                f'Write it as a target, as in "sum({span_label(first, last)}) = {value:g}".'
             )
-        fiscal = f"sum({month_text(first)}/{month_text(last)})"
-        period = fiscal if history.fiscal_shift else span_text(first, last)
+        fiscal = f"sum({MONTHLY.label(first)}/{MONTHLY.label(last)})"
+        period = fiscal if history.fiscal_shift else span_label(first, last)
         yield f"{name}{period} = {value!r}" + (f" ± {error!r}" if error else "")
 
 
@@ -147,7 +147,7 @@ def _side(
             )
         place = term.end()
         factor = float(term["factor"] or 1) * (-1 if term["sign"] == "-" else 1)
-        if term["number"] and not (years_are_periods and parse_span(term["number"])):
+        if term["number"] and not (years_are_periods and read_span(term["number"])):
             known += factor * float(term["number"])
             continue
         rows, weight = _rows(
@@ -167,16 +167,18 @@ def _rows(function: str | None, text: str, history: History) -> tuple[range, flo
     """The rows that a term covers, counted from the history's first, and the weight of each."""
     if function is not None and function.lower() not in ("sum", "mean"):
         raise InputError(f'there is no function "{function}". Use sum or mean.')
-    if (span := parse_span(text)) is None:
-        raise InputError(f'"{text}" is not a period. {PERIOD_FORMS}')
-    months = period_length(history.index)
+    if (span := read_span(text)) is None:
+        raise InputError(f'"{text}" is not a period. {SPAN_FORMS}')
+    months = calendar_of(history.index).months
     shift = 0 if re.search(r"[-M]\d", text, re.IGNORECASE) else history.fiscal_shift
     origin = history.index[0].asfreq("M", "start").ordinal - shift
     (start, early), (stop, late) = divmod(span[0] - origin, months), divmod(span[1] + 1 - origin, months)
     if early or late:
-        raise InputError(f"the history is in {PERIOD_NAMES[months]}s, and {text} is not made of whole ones.")
+        raise InputError(
+            f"the history is in {BY_MONTHS[months].noun}s, and {text} is not made of whole ones."
+        )
     if function is None and stop - start > 1:
         raise InputError(
-            f"{text} is {stop - start} {PERIOD_NAMES[months]}s. Write sum({text}) or mean({text})."
+            f"{text} is {stop - start} {BY_MONTHS[months].noun}s. Write sum({text}) or mean({text})."
         )
     return range(start, stop), 1 / (stop - start) if (function or "").lower() == "mean" else 1.0

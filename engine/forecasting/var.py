@@ -9,8 +9,8 @@ import pandas as pd
 
 from ...config.errors import InputError
 from ..arrays import Floats, Mask
-from ..models.var import VarFit, fit_var
-from ..periods import period_length
+from ..autoregression import VarFit, fit_var
+from ..period_index import calendar_of
 from .orders import wanders
 from .steering import Prior
 
@@ -83,7 +83,7 @@ def _has_unit_root(values: Floats) -> bool:
 
 def _choose(series: Floats, index: pd.PeriodIndex, steps: int, lags: int | None) -> _Candidate | None:
     """The stable model with the least AICc, if any, judged on the rows that the longest one can use."""
-    (count, width), per_year = series.shape, 12 // period_length(index)
+    (count, width), per_year = series.shape, calendar_of(index).per_year
     season = np.arange(count + steps) % per_year
     terms = np.column_stack(
         [np.ones(len(season)), (season[:, None] == np.arange(per_year - 1)) - 1 / per_year]

@@ -7,8 +7,8 @@ import pandas as pd
 
 from ...config.errors import InputError
 from ...config.survey import Survey
-from ..reading import Table, read_table
-from ..register import first_present, key_columns, spell_groups
+from ..ingest.reading import Table, read_table
+from ..ingest.register import first_present, key_columns, spell_groups
 
 _PERIOD_COLUMNS = ("year", "period")
 
@@ -50,7 +50,7 @@ def _keys(table: Table, period: str, survey: Survey, series: pd.DataFrame) -> pd
     units = table.key(first_present(table, survey.unit, "unit"), survey.input.key_separator)
     group_column = first_present(table, survey.group, "group")[0] if survey.group else None
     groups = spell_groups(table, group_column, survey, series["group"].dropna().unique().tolist())
-    first, last = table.periods(period)
+    first, last = table.spans(period)
     if len(short := np.flatnonzero(first == last)):
         remedy = "Give a year, such as 2024, or a span, such as 2024-04/2025-03."
         raise table.error(short[0], period, f"is a single month. {remedy}")

@@ -14,31 +14,34 @@ import pandas as pd
 import pyarrow as pa
 from pydantic import BaseModel
 
+from ...config.calendar import MONTHLY, span_label
 from ...config.errors import InputError
+from ...config.text import printable
 from ...engine.disaggregation.options import Options, parse_options
-from ...engine.disaggregation.panel import BenchmarkedPanel, Figures, Outcome, Reason
-from ...engine.monthly.spec import Spec
-from ...engine.periods import span_text
-from ..results.vintage import MONTH, open_vintage
-from ..results.wording import percent, plural, series_name
-from ..sharding import default_workers
+from ...engine.disaggregation.panel import AnnualFigures, BenchmarkedPanel, FigureOutcome, Reason
+from ...engine.panel.spec import Spec
+from ..review.vintage import open_vintage
+from ..review.wording import percent, plural, series_name
 from ..store import Store
-from ..store.parts import dates, read_part, write_part
-from ..store.views import literal
+from ..store.parts import read_part
+from ..store.views import literal, period_number
 from ..store.writing import save_tables
+from ..tables.parquet import write_parquet
+from ..tables.periods import period_column
+from ..work.sharding import workers_for
 from .annual_figures import read_annual_figures
 
 _SHARD_SIZE = 500
 _WORTH_PROCESSES = 15_000  # figures
 _OUTCOME_WORDS = {
-    Outcome.UNKNOWN_SERIES: "the store has no such series",
-    Outcome.INCOMPLETE: "a month that they span has no value in the store",
-    Outcome.ALL_ZERO: "every month is zero, so there is nothing to scale",
-    Outcome.FAILED: "the method could not be applied; the column `note` says why",
+    FigureOutcome.UNKNOWN_SERIES: "the store has no such series",
+    FigureOutcome.INCOMPLETE: "a month that they span has no value in the store",
+    FigureOutcome.ALL_ZERO: "every month is zero, so there is nothing to scale",
+    FigureOutcome.FAILED: "the method could not be applied; the column `note` says why",
 }
 
 
-class Request(BaseModel, frozen=True):
+class BenchmarkRequest(BaseModel, frozen=True):
     """The flow's parameters."""
 
     store: str
@@ -59,34 +62,37 @@ class Request(BaseModel, frozen=True):
 
 
 class _Plan(BaseModel):
-    request: Request
+    request: BenchmarkRequest
     run: int
 
 
 @dataclass(frozen=True)
-class Summary:
+class BenchmarkSummary:
     counts: list[str]
     """Lines that name no unit."""
     details: list[str]
 
+    def lines(self) -> list[str]:
+        return [printable(line) for line in (*self.counts, *self.details)]
 
-class Job:
+
+class BenchmarkJob:
     """A request whose input has been read and checked. It works on the store's latest run."""
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: BenchmarkRequest) -> None:
         options, self.store = request.options(), Store.open(request.store)
         self.request, self.survey, self._series = request, self.store.survey(), self.store.series()
         self._figures, notes = read_annual_figures(Path(request.file), self.survey, self._series)
         self._notes = [*options.notes, *notes]
-        months, figures = self.store.months(), self._figures
+        months, figures = self.store.periods(), self._figures
         if not ((figures["last"] >= months[0]) & (figures["first"] <= months[-1])).any():
-            held = span_text(months[0], months[-1])
+            held = span_label(months[0], months[-1])
             raise InputError(
                 f"{request.file} has no figure within the store's months, {held}. Check its years."
             )
         self._size = self.survey.production.shard_size or _SHARD_SIZE
         self.shards = -(-len(self._series) // self._size)
-        self.workers = request.workers or self.survey.production.workers or default_workers()
+        self.workers = workers_for(self.survey, request.workers)
         self.is_large = self.workers > 1 and len(figures) >= _WORTH_PROCESSES
 
     @contextmanager
@@ -99,27 +105,29 @@ class Job:
         (folder / "plan.json").write_text(plan.model_dump_json(), "utf-8")
         shard, row = np.divmod(np.arange(len(self._series)), self._size)
         for number in range(self.shards):
-            self._series[shard == number].to_parquet(folder / f"series-{number}.parquet", index=False)
+            _write_frame(folder / f"series-{number}.parquet", self._series[shard == number])
             own = self._figures[self._figures["series"] // self._size == number]
             own = own.assign(series=own["series"] % self._size)
-            own.to_parquet(folder / f"figures-{number}.parquet", index=False)
+            _write_frame(folder / f"figures-{number}.parquet", own)
         variables = ", ".join(map(literal, self.survey.variables))
         with open_vintage(self.store) as vintage:
             vintage.connection.register("places", pa.table(self._series.assign(shard=shard, place=row)))
             vintage.connection.execute(
-                f"COPY (SELECT shard, place, {MONTH}, value, "
+                f"COPY (SELECT shard, place, {period_number(MONTHLY)}, value, "
                 f"list_position([{variables}], variable) - 1 AS variable FROM cells c JOIN places p "
                 'ON c.unit = p.unit AND c."group" IS NOT DISTINCT FROM p."group") '
                 f"TO {literal(str(folder / 'cells'))} (FORMAT parquet, PARTITION_BY (shard), OVERWRITE)"
             )
 
-    def publish(self, folder: Path) -> Summary:
+    def publish(self, folder: Path) -> BenchmarkSummary:
         unknown = self._figures[self._figures["series"] < 0]
-        unknown = unknown.assign(edited=np.nan, benchmarked=np.nan, outcome=Outcome.UNKNOWN_SERIES, note=None)
+        unknown = unknown.assign(
+            edited=np.nan, benchmarked=np.nan, outcome=FigureOutcome.UNKNOWN_SERIES, note=None
+        )
         parts = [pd.read_parquet(folder / f"outcomes-{shard}.parquet") for shard in range(self.shards)]
         figures = pd.concat([part for part in (*parts, unknown) if len(part)], ignore_index=True)
         counts = _outcome_lines(figures)
-        if not (figures["outcome"] == Outcome.APPLIED).any():
+        if not (figures["outcome"] == FigureOutcome.APPLIED).any():
             example = next((f" For example: {note}" for note in figures["note"].dropna()), "")
             raise InputError(
                 f"No figure could be applied, so nothing was written. {' '.join(counts[1:])}{example}"
@@ -140,7 +148,7 @@ class Job:
                 f"In {plural(breaches, 'series-month')} a ratio is outside its bounds: see `within_bounds`."
             )
         counts.append(f"Wrote the tables `benchmarked` and `benchmarks`, from run {self._run}.")
-        return Summary(counts, self._largest_gaps(figures) + [f"Note: {note}" for note in notes])
+        return BenchmarkSummary(counts, self._largest_gaps(figures) + [f"Note: {note}" for note in notes])
 
     @property
     def _run(self) -> int:
@@ -153,10 +161,10 @@ class Job:
             {
                 **{key: _text(figures[key].to_numpy(object)) for key in ("unit", "group")},
                 "variable": _text(list(self.survey.variables)).take(figures["variable"].to_numpy()),
-                **{end: dates(figures[end].to_numpy()) for end in ("first", "last")},
+                **{end: period_column(MONTHLY, figures[end].to_numpy()) for end in ("first", "last")},
                 "annual": figures["value"].to_numpy(),
                 **{name: pa.array(figures[name], pa.float64()) for name in ("edited", "benchmarked")},
-                "outcome": _text([code.name.lower() for code in Outcome]).take(
+                "outcome": _text([code.name.lower() for code in FigureOutcome]).take(
                     figures["outcome"].to_numpy(int)
                 ),
                 "note": _text(figures["note"].to_numpy(object)),
@@ -168,14 +176,14 @@ class Job:
 
     def _largest_gaps(self, figures: pd.DataFrame) -> list[str]:
         """An annual figure in the wrong unit would be applied like any other, so the largest are shown."""
-        applied = figures[(figures["outcome"] == Outcome.APPLIED) & (figures["edited"] > 0)]
+        applied = figures[(figures["outcome"] == FigureOutcome.APPLIED) & (figures["edited"] > 0)]
         ratio = applied["value"] / applied["edited"]
         distance = ratio[~np.isclose(ratio, 1)].clip(lower=1e-9).map(np.log).abs()
         lines, names = [], list(self.survey.variables)
         for _, row in applied.assign(change=ratio - 1).loc[distance.nlargest(3).index].iterrows():
             what = f"{series_name(row['unit'], row['group'])}, {names[row['variable']]}"
             lines.append(
-                f"  {what}, {span_text(row['first'], row['last'])}: {percent(row['change'], signed=True)}"
+                f"  {what}, {span_label(row['first'], row['last'])}: {percent(row['change'], signed=True)}"
             )
         return ["Largest adjustments:", *lines] if lines else []
 
@@ -183,18 +191,24 @@ class Job:
 def benchmark_shard(folder: Path, shard: int) -> None:
     plan = _Plan.model_validate_json((folder / "plan.json").read_bytes())
     store = Store.open(plan.request.store)
-    survey, months = store.survey(plan.run), store.months(plan.run)
+    survey, months = store.survey(plan.run), store.periods(plan.run)
     series, figures = (pd.read_parquet(folder / f"{name}-{shard}.parquet") for name in ("series", "figures"))
     edited = np.full((len(series), len(months), len(survey.variables)), np.nan)
     present = np.zeros(edited.shape, bool)
     for file in (folder / "cells" / f"shard={shard}").glob("*.parquet"):
         cells = read_part(file)
-        at = cells["place"].to_numpy(), cells["month"].to_numpy() - months.start, cells["variable"].to_numpy()
+        at = (
+            cells["place"].to_numpy(),
+            cells["period_number"].to_numpy() - months.start,
+            cells["variable"].to_numpy(),
+        )
         edited[at], present[at] = cells["value"].to_numpy(), True
 
     group, groups = pd.factorize(series["group"].fillna(""))
     spec = Spec.of(survey, [name or None for name in groups])
-    given = Figures(*(figures[name].to_numpy() for name in ("series", "variable", "first", "last", "value")))
+    given = AnnualFigures(
+        *(figures[name].to_numpy() for name in ("series", "variable", "first", "last", "value"))
+    )
     panel = BenchmarkedPanel(edited, months.start, spec.parent, given, plan.request.options())
     within = spec.bounds(group).hold(panel.values.swapaxes(0, 1)).T
 
@@ -202,26 +216,30 @@ def benchmark_shard(folder: Path, shard: int) -> None:
     numbers = {"edited": edited, "value": panel.values, "std_error": panel.std_errors}
     table = {
         **{key: _text(series[key].to_numpy(object)).take(row) for key in ("unit", "group")},
-        "period": dates(month + months.start),
+        "period": period_column(MONTHLY, month + months.start),
         "variable": _text(list(survey.variables)).take(variable),
         **{name: pa.array(values[present], from_pandas=True) for name, values in numbers.items()},
         "reason": _text([code.name.lower() for code in Reason]).take(panel.reasons[present]),
         "within_bounds": within[row, month],
         "run": np.full(len(row), plan.run, np.int32),
     }
-    write_part(folder / f"benchmarked-{shard}.parquet", [pa.table(table)])
+    write_parquet(folder / f"benchmarked-{shard}.parquet", [pa.table(table)])
     outcomes = figures.assign(edited=panel.before, benchmarked=panel.after, outcome=panel.outcomes)
-    outcomes.assign(note=pd.array(panel.notes, "str")).to_parquet(folder / f"outcomes-{shard}.parquet")
+    _write_frame(folder / f"outcomes-{shard}.parquet", outcomes.assign(note=pd.array(panel.notes, "str")))
 
 
 def _outcome_lines(figures: pd.DataFrame) -> list[str]:
-    applied = figures[figures["outcome"] == Outcome.APPLIED]
+    applied = figures[figures["outcome"] == FigureOutcome.APPLIED]
     series = len(applied[["unit", "group"]].drop_duplicates())
     lines = [f"Applied {len(applied):,} of {plural(len(figures), 'figure')}, to {series:,} series."]
     for outcome, words in _OUTCOME_WORDS.items():
         if count := int((figures["outcome"] == outcome).sum()):
             lines.append(f"{count:,} not applied ({outcome.name.lower()}): {words}.")
     return lines
+
+
+def _write_frame(path: Path, frame: pd.DataFrame) -> None:
+    write_parquet(path, [pa.Table.from_pandas(frame, preserve_index=False)])
 
 
 def _text(words: list[str] | np.ndarray) -> pa.Array:

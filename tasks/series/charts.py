@@ -16,8 +16,8 @@ from ...config.errors import InputError
 from ...config.text import printable
 from ...engine.disaggregation import Disaggregation, Disaggregations
 from ...engine.forecasting import Forecast
-from ..plot_style import BLUE, GREY, ORANGE, PLOT_SUFFIXES, STYLE
-from ..writing import check_target, replacing
+from ..review.plot_style import BLUE, GREY, ORANGE, PLOT_SUFFIXES, STYLE
+from ..tables.files import check_target, replacing
 
 _FAN = (0.95, 0.8, 0.5)
 _MOST_PANELS = 12

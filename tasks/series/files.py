@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from ...config.calendar import MONTHLY, QUARTERLY, span_label
 from ...config.errors import InputError, did_you_mean
 from ...config.survey import Survey
 from ...engine.arrays import Ints
-from ...engine.periods import span_text, spans
-from ..reading import Table, read_table
-from ..results.vintage import open_vintage
-from ..writing import write_table
+from ...engine.period_index import spans
+from ..ingest.reading import Table, read_table
+from ..review.vintage import open_vintage
+from ..tables.writing import write_table
 
 _DAY = re.compile(r"(?<!\d)(?:2[89]|3[01])(?!\d)")
 
@@ -47,7 +48,7 @@ def read_other_forecast(path: Path) -> tuple[pd.DataFrame, list[str]]:
 def unit_history(store: Path, unit: str, group: str | None) -> tuple[pd.DataFrame, Survey, str | None]:
     """One series' published values by month and variable, with its survey and its group."""
     with open_vintage(store) as vintage:
-        cells, survey = vintage.history([unit], vintage.months), vintage.survey
+        cells, survey = vintage.history([unit], vintage.periods), vintage.survey
         if cells.empty:
             hint = did_you_mean(unit, vintage.store.series()["unit"].unique())
             raise InputError(f'--unit: there is no unit "{unit}".{hint}')
@@ -66,7 +67,7 @@ def write_frame(frame: pd.DataFrame, path: Path) -> None:
     """With its index as columns, and periods as text that `read_series` reads back."""
     flat = frame.reset_index()
     if "period" in flat:
-        flat["period"] = list(map(span_text, *spans(pd.Index(flat["period"]), "the result")))
+        flat["period"] = list(map(span_label, *spans(pd.Index(flat["period"]), "the result")))
     write_table(pa.Table.from_pandas(flat, preserve_index=False).replace_schema_metadata(), path)
 
 
@@ -77,25 +78,25 @@ def _periods(table: Table) -> tuple[pd.Index, list[str]]:
         quarters = np.array([re.sub(r"^[QT]|\.0$", "", text.upper()) for text in table.text("quarter")])
         if len(odd := np.flatnonzero(~np.isin(quarters, list("1234")))):
             raise table.error(odd[0], "quarter", "is not a quarter. Write 1, 2, 3 or 4.")
-        first = table.periods("year")[0] + 3 * (quarters.astype(int) - 1)
-        last = first + 2
+        first = table.spans("year")[0] + QUARTERLY.months * (quarters.astype(int) - 1)
+        last = first + QUARTERLY.months - 1
     elif table.has("year") and table.has("month"):
         used = [table.name_of("year"), table.name_of("month")]
         first = last = table.months(used)
     else:
         used = [table.name_of("period") if table.has("period") else table.names[0]]
-        first, last = table.periods(used[0])
+        first, last = table.spans(used[0])
         if (first == last).all():
             first, last = _dated(table.text(used[0]), first, table.place)
-    return pd.Index(list(map(span_text, first, last))), used
+    return pd.Index(list(map(span_label, first, last))), used
 
 
 def _dated(texts: np.ndarray, months: Ints, place: str) -> tuple[Ints, Ints]:
     """Spreadsheets label years and quarters by a day, so the spacing of dates gives their length."""
-    if len(months) < 2 or np.gcd.reduce(months - months[0]) % 3:
+    if len(months) < 2 or np.gcd.reduce(months - months[0]) % QUARTERLY.months:
         return months, months
     if any(len(re.findall(r"\d+|[^\W\d_]{3,}", text)) < 3 for text in texts):
         return months, months  # no day is given, so months are meant
     at_end = all(_DAY.search(text) for text in texts)
-    days = (months + at_end).astype("datetime64[M]").astype("datetime64[D]") - int(at_end)
+    days = MONTHLY.first_days(months + at_end) - int(at_end)
     return spans(pd.DatetimeIndex(days), place)

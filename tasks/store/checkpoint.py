@@ -1,4 +1,4 @@
-"""The engine's state before the oldest open month. It is a cache: without it, a run replays the returns."""
+"""The engine's state before the oldest open period. It is a cache: without it, a run replays the returns."""
 
 import shutil
 from collections.abc import Sequence
@@ -9,11 +9,11 @@ import numpy as np
 from pydantic import BaseModel
 
 from ...engine.arrays import Arrays, Ints
-from ...engine.monthly.state import STATE_VERSION, regroup, select
-from ..writing import replacing
+from ...engine.panel.state import STATE_VERSION, regroup, select
+from ..tables.files import replacing
 from . import layout
 from .parts import checksum
-from .runs import Month, Run
+from .runs import Run
 from .store import Store
 
 _RECORD = "checkpoint.json"
@@ -25,15 +25,15 @@ class Checkpoint(BaseModel):
     engine: str
     run: int
     run_id: str
-    month: Month
-    """The state is that before this month."""
+    period: int
+    """The state is that before this period."""
     groups: tuple[str | None, ...]
     cuts: tuple[int, ...]
     checksums: dict[str, int]
 
 
 def find(store: Store, first: int) -> Checkpoint | None:
-    """The checkpoint, if it is intact and still holds for a run that recomputes from month `first`."""
+    """The checkpoint, if it is intact and still holds for a run that recomputes from period `first`."""
     folder = checkpoint_folder(store.path)
     try:
         found = Checkpoint.model_validate_json((folder / _RECORD).read_bytes())
@@ -41,7 +41,7 @@ def find(store: Store, first: int) -> Checkpoint | None:
         usable = (
             found.engine == _engine()
             and found.run_id == made_by.id
-            and found.month <= min([first, *(run.first for run in later if run.first is not None)])
+            and found.period <= min([first, *(run.first for run in later if run.first is not None)])
             and not any(run.survey_changed for run in later)
             and all(checksum(folder / name) == total for name, total in found.checksums.items())
         )
@@ -51,13 +51,13 @@ def find(store: Store, first: int) -> Checkpoint | None:
 
 
 def install(
-    store: Path, drafted: Path, run: Run, month: int, groups: Sequence[str | None], cuts: Sequence[int]
+    store: Path, drafted: Path, run: Run, period: int, groups: Sequence[str | None], cuts: Sequence[int]
 ) -> None:
     record = Checkpoint(
         engine=_engine(),
         run=run.number,
         run_id=run.id,
-        month=month,
+        period=period,
         groups=tuple(groups),
         cuts=tuple(cuts),
         checksums={file.name: checksum(file) for file in drafted.glob("*.npz")},

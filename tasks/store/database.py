@@ -13,11 +13,10 @@ import duckdb
 from pydantic import BaseModel
 
 from ...config.errors import SurveymendError
-from ...config.months import first_day
 from . import layout
 from .parts import NO_ROOM, checksum
 from .store import Store
-from .views import MONTHLY, identifier, literal
+from .views import HELD_BY_PERIOD, connect, date_literal, identifier, literal
 
 _COPIED = ("months", "runs", "files", "overrides", "register", "models", "diagnostics")
 _OLDEST_CLIENT = "v1.0.0"
@@ -35,7 +34,7 @@ def is_current(store: Store) -> bool:
 
 
 def draft(store: Store, folder: Path) -> Path:
-    """A database of the store's latest run. An intact earlier one is copied, and given the newer months."""
+    """A database of the store's latest run. An intact earlier one is copied, and given the newer periods."""
     path, as_of = folder / layout.DATABASE, _intact_as_of(store)
     for name in (path, _log(path)):
         name.unlink(missing_ok=True)
@@ -44,14 +43,14 @@ def draft(store: Store, folder: Path) -> Path:
     changed = [run.first for run in store.runs()[as_of:] if run.first is not None]
     side_tables = [file.stem for file in store.side_tables()]
     try:
-        with store.connect() as connection:
+        with connect(store) as connection:
             connection.execute("SET memory_limit = '1GB'")
             connection.execute(f"ATTACH {literal(str(path))} AS copy (STORAGE_VERSION '{_OLDEST_CLIENT}')")
-            for table in (*_COPIED, *side_tables, *(() if as_of else MONTHLY)):
+            for table in (*_COPIED, *side_tables, *(() if as_of else HELD_BY_PERIOD)):
                 name = identifier(table)
                 connection.execute(f"CREATE OR REPLACE TABLE copy.{name} AS FROM memory.{name}")
-            for table in MONTHLY if as_of and changed else ():
-                newer = f"WHERE period >= DATE '{first_day(min(changed))}'"
+            for table in HELD_BY_PERIOD if as_of and changed else ():
+                newer = f"WHERE period >= {date_literal(store.calendar, min(changed))}"
                 connection.execute(f"DELETE FROM copy.{table} {newer}")
                 connection.execute(f"INSERT INTO copy.{table} BY NAME FROM memory.{table} {newer}")
             connection.execute("CHECKPOINT copy")

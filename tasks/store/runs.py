@@ -1,20 +1,21 @@
-"""The record of a run, kept as `run.json`, and which run holds each month."""
+"""The record of a run, kept as `run.json`, and which run holds each period."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer
+from pydantic import BaseModel, BeforeValidator, ConfigDict, field_serializer
 
-from ...config.months import month_text, parse_month
-
-
-def _month(given: Any) -> Any:
-    return parse_month(given, "month") if isinstance(given, str) else given
+from ...config.calendar import CALENDARS, Calendar, read_period
 
 
-Month = Annotated[int, BeforeValidator(_month), PlainSerializer(month_text, when_used="json")]
-"""A month's number in memory, and YYYY-MM in the file."""
+def _period(given: Any) -> Any:
+    found = read_period(given) if isinstance(given, str) else None
+    return found[1] if found else given
+
+
+Period = Annotated[int, BeforeValidator(_period)]
+"""A period's number in memory, and its label in the file."""
 
 
 class InputFile(BaseModel):
@@ -34,22 +35,23 @@ class Run(BaseModel):
     number: int
     id: str
     command: str
-    period: Month
-    """The month that was asked for."""
-    first: Month | None
-    """The run holds the cells of `first` to `latest`; None when it only kept inputs for other months."""
-    latest: Month
-    """The store's latest published month."""
-    start: Month
-    """The store's first month after the start-up history."""
-    open_from: Month
-    """Earlier months were frozen when the run had finished."""
+    frequency: str = "monthly"
+    period: Period
+    """The period that was asked for."""
+    first: Period | None
+    """The run holds the cells of `first` to `latest`; None when it only kept inputs for other periods."""
+    latest: Period
+    """The store's latest published period."""
+    start: Period
+    """The store's first period after the start-up history."""
+    open_from: Period
+    """Earlier periods were frozen when the run had finished."""
     forced: bool = False
-    """A month passed the gate's limit, and was published all the same."""
+    """A period passed the gate's limit, and was published all the same."""
     files: tuple[InputFile, ...] = ()
-    returns: dict[Month, int] = {}
-    """How many new or revised returns it kept, by month."""
-    overrides: dict[Month, int] = {}
+    returns: dict[Period, int] = {}
+    """How many new or revised returns it kept, by period."""
+    overrides: dict[Period, int] = {}
     register_changed: bool = False
     survey_changed: bool = False
     """In a way that changes figures."""
@@ -63,8 +65,20 @@ class Run(BaseModel):
     seconds: dict[str, float] = {}
     flow_run: str | None = None
 
+    @field_serializer("period", "first", "latest", "start", "open_from", when_used="json-unless-none")
+    def _label(self, period: int) -> str:
+        return self.calendar.label(period)
+
+    @field_serializer("returns", "overrides", when_used="json")
+    def _by_label(self, counts: dict[int, int]) -> dict[str, int]:
+        return {self.calendar.label(period): count for period, count in counts.items()}
+
     @property
-    def months(self) -> range:
+    def calendar(self) -> Calendar:
+        return CALENDARS[self.frequency]
+
+    @property
+    def periods(self) -> range:
         return range(0) if self.first is None else range(self.first, self.latest + 1)
 
     def line(self) -> str:
@@ -72,21 +86,16 @@ class Run(BaseModel):
         added = {"returns": self.returns, "overrides": self.overrides}
         marks = {"register": self.register_changed, "survey file": self.survey_changed}
         facts = [
-            f"computed {span_text(self.months) if self.months else 'nothing'}",
+            f"computed {self.calendar.range_label(self.periods) if self.periods else 'nothing'}",
             *(f"{name}: {sum(counts.values()):,}" for name, counts in added.items() if counts),
             *(f"new {name}" for name, changed in marks.items() if changed),
             *(["FORCED past the gate"] if self.forced else []),
         ]
         when = f"{self.finished.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
-        asked = f"{self.command:<8} {month_text(self.period)}"
+        asked = f"{self.command:<8} {self.calendar.label(self.period)}"
         return f"Run {self.number:<3} {when}  {self.user}  {asked}  {'; '.join(facts)}"
 
 
-def span_text(months: Collection[int]) -> str:
-    first, last = month_text(min(months)), month_text(max(months))
-    return first if first == last else f"{first} to {last}"
-
-
 def holders(runs: Sequence[Run]) -> dict[int, int]:
-    """For each published month, in order, the number of the run that computed it last."""
-    return dict(sorted({month: run.number for run in runs for month in run.months}.items()))
+    """For each published period, in order, the number of the run that computed it last."""
+    return dict(sorted({period: run.number for run in runs for period in run.periods}.items()))

@@ -1,25 +1,21 @@
 """Reading a store, as it is or as it was after any run. Readers take no lock: runs never change."""
 
 import json
-from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 import pyarrow as pa
 
+from ...config.calendar import Calendar
 from ...config.errors import InputError, SurveymendError
 from ...config.loading import load_survey
-from ...config.months import month_text
 from ...config.survey import Survey
-from ..register import design_frame
+from ..tables.keys import sorted_series
+from ..tables.register import design_frame
 from . import layout
 from .parts import part_path, read_part
 from .runs import Run
-
-if TYPE_CHECKING:
-    from duckdb import DuckDBPyConnection
 
 
 class Store:
@@ -64,8 +60,12 @@ class Store:
     def run(self, as_of: int | None = None) -> Run:
         return self.runs(as_of)[-1]
 
-    def months(self, as_of: int | None = None) -> range:
-        """The published months."""
+    @property
+    def calendar(self) -> Calendar:
+        return self.run().calendar
+
+    def periods(self, as_of: int | None = None) -> range:
+        """The published periods."""
         runs = self.runs(as_of)
         return range(min(run.first for run in runs if run.first is not None), runs[-1].latest + 1)
 
@@ -73,7 +73,7 @@ class Store:
         return load_survey(self._folder(self.run(as_of)) / layout.SURVEY)
 
     def report_path(self, run: Run) -> Path:
-        return self.path / layout.REPORTS / f"{month_text(run.period)}_run{run.number}.html"
+        return self.path / layout.REPORTS / f"{run.calendar.label(run.period)}_run{run.number}.html"
 
     def files(self, run: Run, table: str) -> list[Path]:
         """The Parquet files that one run wrote for a table."""
@@ -99,25 +99,10 @@ class Store:
         """`unit`, `group`, `weight` and the domains of each series in the register; None without one."""
         return design_frame(self.register(as_of), self.series(as_of))
 
-    def connect(self, as_of: int | None = None, since: int | None = None) -> "DuckDBPyConnection":
-        """A private, in-memory DuckDB connection with a view of each table; use it in a `with` statement.
-
-        `revisions` and `total_revisions` compare with run `since`, by default the one before.
-        """
-        from .views import connect
-
-        number = self.run(as_of).number
-        return connect(self, number, number - 1 if since is None else self.run(since).number)
-
     def _folder(self, run: Run) -> Path:
         if self._draft and run.number == len(self._runs):
             return self._draft
         return run_folder(self.path, run.number)
-
-
-def sorted_series(parts: Iterable[pa.Table]) -> pd.DataFrame:
-    table = pa.concat_tables([layout.KEYS.empty_table(), *parts])
-    return table.sort_by([("unit", "ascending"), ("group", "ascending")]).to_pandas()
 
 
 def run_folder(store: Path, number: int) -> Path:

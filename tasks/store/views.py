@@ -5,27 +5,36 @@ import tempfile
 import uuid
 from collections.abc import Iterable, Sequence
 from datetime import UTC
+from functools import partial
 from pathlib import Path
 
 import duckdb
 import pyarrow as pa
 
+from ...config.calendar import Calendar
 from ...config.errors import SurveymendError
-from ...config.months import first_day
+from ..tables.keys import KEYS
+from ..tables.overrides import OVERRIDES
+from ..tables.register import REGISTER
 from . import layout
 from .runs import Run, holders
 from .store import Store
 
-MONTHLY = ("cells", "totals")
-"""The tables of which a run holds whole months."""
+HELD_BY_PERIOD = ("cells", "totals")
+"""The tables of which a run holds whole periods."""
 
 
-def connect(store: Store, as_of: int, since: int) -> duckdb.DuckDBPyConnection:
-    connection = private_connection()
+def connect(store: Store, as_of: int | None = None, since: int | None = None) -> duckdb.DuckDBPyConnection:
+    """A private, in-memory connection with a view of each table; use it in a `with` statement.
+
+    `revisions` and `total_revisions` compare with run `since`, by default the one before.
+    """
     runs = store.runs(as_of)
+    earlier = runs[:-1] if since is None else store.runs(since)
+    connection = private_connection()
     for name, table in _records(runs).items():
         _load(connection, name, table)
-    for name, query in _queries(store, runs, store.runs()[:since], connection).items():
+    for name, query in _queries(store, runs, earlier, connection).items():
         try:
             connection.execute(f"CREATE VIEW {identifier(name)} AS {query}")
         except (duckdb.IOException, duckdb.InvalidInputException) as error:
@@ -49,6 +58,15 @@ def identifier(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
+def date_literal(calendar: Calendar, period: int) -> str:
+    return f"DATE '{calendar.first_day(period)}'"
+
+
+def period_number(calendar: Calendar) -> str:
+    """An item for a SELECT list: the column `period` as a number of the calendar."""
+    return f"date_diff('month', {date_literal(calendar, 0)}, period) // {calendar.months} AS period_number"
+
+
 def _queries(
     store: Store, runs: Sequence[Run], earlier: Sequence[Run], connection: duckdb.DuckDBPyConnection
 ) -> dict[str, str]:
@@ -66,14 +84,14 @@ def _queries(
         return f"SELECT {', '.join(columns)} LIMIT 0"
 
     return {
-        **{table: _monthly(store, runs, table) for table in MONTHLY},
+        **{table: _held_periods(store, runs, table) for table in HELD_BY_PERIOD},
         "revisions": _revisions(store, runs, earlier, "cells", ("unit", "group"), ("status", "reason")),
         "total_revisions": _revisions(store, runs, earlier, "totals", ("level", "group", "domain"), ()),
         "returns": _with_state(_long_returns(connection, files("returns", runs))),
-        "overrides": _with_state(scan(files("overrides", runs), layout.OVERRIDES)),
-        "register": scan(latest("register"), layout.REGISTER),
-        "models": scan(latest("models"), layout.KEYS),
-        "diagnostics": scan(latest("diagnostics"), layout.KEYS),
+        "overrides": _with_state(scan(files("overrides", runs), OVERRIDES)),
+        "register": scan(latest("register"), REGISTER),
+        "models": scan(latest("models"), KEYS),
+        "diagnostics": scan(latest("diagnostics"), KEYS),
         **{file.stem: f"FROM {_scan([file])}" for file in store.side_tables()},
     }
 
@@ -83,29 +101,25 @@ def _scan(files: Sequence[Path], same_columns: bool = False) -> str:
     return f"read_parquet([{paths}], hive_partitioning = false, union_by_name = {not same_columns})"
 
 
-def _monthly(store: Store, runs: Sequence[Run], table: str, only: Iterable[int] | None = None) -> str:
-    """Each month's rows from the run that computed it last; `only` keeps a stretch of the months."""
-    held = holders(runs)
-    months = list(held if only is None else only)
-    if not months:
+def _held_periods(store: Store, runs: Sequence[Run], table: str, only: Iterable[int] | None = None) -> str:
+    """Each period's rows from the run that computed it last; `only` keeps a stretch of the periods."""
+    held, date = holders(runs), partial(date_literal, store.calendar)
+    periods = list(held if only is None else only)
+    if not periods:
         return f"FROM {table} LIMIT 0"
-    # A run's later months may have been superseded, so each of its files counts up to a last month.
-    last = {held[month]: month for month in months}
+    # A run's later periods may have been superseded, so each of its files counts up to a last period.
+    last = {held[period]: period for period in periods}
     by_version: dict[str, list[tuple[Path, int]]] = {}
-    for number, month in last.items():
+    for number, period in last.items():
         run = runs[number - 1]
-        by_version.setdefault(run.version, []).extend((file, month) for file in store.files(run, table))
+        by_version.setdefault(run.version, []).extend((file, period) for file in store.files(run, table))
     # One version's files have the same columns, and one scan of them all is much quicker to plan than many.
     return " UNION ALL BY NAME ".join(
         f"SELECT * FROM {_scan([file for file, _ in files], same_columns=True)} "
-        f"WHERE period BETWEEN {_date(months[0])} AND {_date(months[-1])} "
-        f"AND period <= [{', '.join(_date(month) for _, month in files)}][file_index::BIGINT + 1]"
+        f"WHERE period BETWEEN {date(periods[0])} AND {date(periods[-1])} "
+        f"AND period <= [{', '.join(date(period) for _, period in files)}][file_index::BIGINT + 1]"
         for files in by_version.values()
     )
-
-
-def _date(month: int) -> str:
-    return f"DATE '{first_day(month)}'"
 
 
 def _revisions(
@@ -116,16 +130,16 @@ def _revisions(
     keys: Sequence[str],
     labels: Sequence[str],
 ) -> str:
-    """Rows of months that both vintages have, whose value or status differs."""
+    """Rows of periods that both vintages have, whose value or status differs."""
     now, before = holders(runs), holders(earlier)
-    months = [month for month in now if before.get(month, now[month]) != now[month]]
+    periods = [period for period in now if before.get(period, now[period]) != now[period]]
     keys = [identifier(key) for key in (*keys, "period", "variable")]
     columns = [f"coalesce(a.{key}, b.{key}) AS {key}" for key in keys]
     columns += ["b.value AS value_before", "a.value AS value", "a.value - b.value AS change"]
     columns += [f"b.{label} AS {label}_before, a.{label} AS {label}" for label in labels]
     return (
-        f"SELECT {', '.join(columns)} FROM ({_monthly(store, runs, table, months)}) a "
-        f"FULL JOIN ({_monthly(store, earlier, table, months)}) b "
+        f"SELECT {', '.join(columns)} FROM ({_held_periods(store, runs, table, periods)}) a "
+        f"FULL JOIN ({_held_periods(store, earlier, table, periods)}) b "
         f"ON {' AND '.join(f'a.{key} IS NOT DISTINCT FROM b.{key}' for key in keys)} "
         f"WHERE {' OR '.join(f'a.{c} IS DISTINCT FROM b.{c}' for c in ('value', *labels[:1]))}"
     )
@@ -142,7 +156,7 @@ def _long_returns(connection: duckdb.DuckDBPyConnection, files: Sequence[Path]) 
 
 
 def _with_state(versions: str) -> str:
-    """A month is computed from what had arrived by the run that holds it; what came later is waiting."""
+    """A period is computed from what had arrived by the run that holds it; what came later is waiting."""
     return f"""
         SELECT v.*, CASE
             WHEN v.run = max(v.run) FILTER (v.run <= m.run) OVER cell THEN 'used'
@@ -155,15 +169,18 @@ def _with_state(versions: str) -> str:
 def _records(runs: Sequence[Run]) -> dict[str, pa.Table]:
     """The runs' records as tables."""
     text, whole, day, flag = pa.string(), pa.int32(), pa.date32(), pa.bool_()
-    last = runs[-1]
-    months = [(first_day(m), run, m < last.start, m < last.open_from) for m, run in holders(runs).items()]
+    last, first_day = runs[-1], runs[-1].calendar.first_day
+    periods = [(first_day(m), run, m < last.start, m < last.open_from) for m, run in holders(runs).items()]
     files = [(run.number, f.role, f.name, f.sha256, f.size) for run in runs for f in run.files]
     listed = [
         (
             run.number,
             run.finished.astimezone(UTC).replace(tzinfo=None),
             run.command,
-            *(None if month is None else first_day(month) for month in (run.period, run.first, run.latest)),
+            *(
+                None if period is None else first_day(period)
+                for period in (run.period, run.first, run.latest)
+            ),
             sum(run.returns.values()),
             sum(run.overrides.values()),
             run.register_changed,
@@ -181,7 +198,7 @@ def _records(runs: Sequence[Run]) -> dict[str, pa.Table]:
     columns |= {"register_changed": flag, "survey_changed": flag, "forced": flag}
     columns |= {"version": text, "user": text, "seconds": pa.float64(), "notes": pa.list_(text)}
     return {
-        "months": _table(months, {"period": day, "run": whole, "start_up": flag, "frozen": flag}),
+        "months": _table(periods, {"period": day, "run": whole, "start_up": flag, "frozen": flag}),
         "files": _table(
             files, {"run": whole, "role": text, "name": text, "sha256": text, "size": pa.int64()}
         ),

@@ -13,10 +13,10 @@ import pyarrow as pa
 from filelock import FileLock, Timeout
 
 from ...config.errors import InputError
-from ..errors import ShareableError
-from ..writing import replacing
+from ..tables.files import replacing
+from ..tables.parquet import write_parquet
 from . import database, layout
-from .parts import write_part
+from .errors import ShareableError
 from .runs import Run
 from .store import Store, run_folder
 
@@ -115,7 +115,7 @@ def save_tables(path: str | PathLike[str], tables: Mapping[str, Iterable[pa.Tabl
         work, folder = new_work_folder(store.path), store.path / layout.TABLES
         try:
             for name, parts in tables.items():
-                write_part(work / f"{name}.parquet", parts)
+                write_parquet(work / f"{name}.parquet", parts)
                 flush(work / f"{name}.parquet")
             folder.mkdir(exist_ok=True)
             database.forget(store)

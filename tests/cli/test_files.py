@@ -7,7 +7,7 @@ from surveymend.cli.main import app
 from surveymend.config.errors import InputError
 from surveymend.config.loading import load_survey
 from surveymend.data.abattoirs import simulate
-from surveymend.tasks.ingest import read_returns
+from surveymend.tasks.ingest.returns import read_returns
 
 PANELS = ["au_air_routes", "de_slaughter_laender", "gt_slaughter_municipal", "us_electricity_states"]
 

@@ -9,7 +9,7 @@ import pytest
 from surveymend.cli.main import main
 from surveymend.config import load_survey
 from surveymend.config.loading import survey_text
-from surveymend.tasks import impute, mend
+from surveymend.tasks import impute
 
 RETURNS = """abattoir,species,month,heads,live_kg,carcass_kg,clerk
 007,cattle,2024-01,100,40000,21000,a
@@ -97,7 +97,7 @@ def test_row_order_and_shards_change_nothing(shared, monkeypatch):
     survey = shared / "panels" / "gt_slaughter_municipal.toml"
     returns = pd.read_csv(survey.with_suffix(".csv"))
     whole = impute(returns, survey, start="2023-06")
-    monkeypatch.setattr(mend, "_SHARD_SERIES", 90)
+    monkeypatch.setattr("surveymend.tasks.work.sharding._LARGEST", 90)
     shuffled = returns.iloc[np.random.default_rng(0).permutation(len(returns))]
     pd.testing.assert_frame_equal(impute(shuffled, survey, start="2023-06"), whole, check_exact=True)
 

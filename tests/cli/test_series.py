@@ -10,7 +10,8 @@ from surveymend.cli.main import app
 from surveymend.config import InputError, SurveymendError
 from surveymend.data.abattoirs import simulate
 from surveymend.engine.disaggregation import disaggregate
-from surveymend.tasks.monthly_run import Request, run_directly
+from surveymend.flows.stages import run_directly
+from surveymend.tasks.ingest.request import Request
 from surveymend.tasks.series.files import read_series
 
 DATA = macrodata.load_pandas().data.iloc[-63:]

@@ -3,8 +3,8 @@ from datetime import datetime
 import pytest
 
 from surveymend.config import InputError
+from surveymend.config.calendar import MONTHLY
 from surveymend.config.loading import parse_survey
-from surveymend.config.months import month_text
 
 
 def production(settings):
@@ -21,7 +21,10 @@ def production(settings):
     ],
 )
 def test_the_period_comes_from_the_scheduled_time_in_its_zone(settings, scheduled, period):
-    assert month_text(production(settings).scheduled_period(datetime.fromisoformat(scheduled))) == period
+    assert (
+        MONTHLY.label(production(settings).scheduled_period(MONTHLY, datetime.fromisoformat(scheduled)))
+        == period
+    )
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@ import pytest
 
 from surveymend.config import InputError, load_survey
 from surveymend.config.loading import parse_survey
+from surveymend.engine.methods import unread_settings
 
 GOOD = """
 unit = "abattoir"
@@ -71,5 +72,5 @@ def test_an_unknown_method_or_file_gets_a_suggestion(tmp_path):
 
 def test_settings_that_the_method_does_not_read_are_pointed_out():
     survey = parse_survey(GOOD + "[model]\norder = 2")
-    assert survey.model.remarks[0].startswith('[model] order: not used by "pooled"')
-    assert not survey.with_method("paper").model.remarks
+    assert unread_settings(survey.model)[0].startswith('[model] order: not used by "pooled"')
+    assert not unread_settings(survey.with_method("paper").model)

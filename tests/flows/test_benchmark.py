@@ -6,7 +6,8 @@ from typer.testing import CliRunner
 from surveymend.cli.main import app
 from surveymend.config.loading import survey_text
 from surveymend.data.abattoirs import simulate
-from surveymend.tasks.monthly_run import Request, run_directly
+from surveymend.flows.stages import run_directly
+from surveymend.tasks.ingest.request import Request
 
 pytestmark = pytest.mark.slow
 

@@ -21,9 +21,12 @@ from surveymend.cli.main import app
 from surveymend.config import SurveymendError
 from surveymend.config.loading import survey_text
 from surveymend.data.abattoirs import simulate
-from surveymend.tasks import impute
-from surveymend.tasks.monthly_run import Request, run_directly, shards
+from surveymend.engine import pipeline
+from surveymend.flows.stages import run_directly
+from surveymend.tasks import impute, screen_and_impute
+from surveymend.tasks.ingest.request import Request
 from surveymend.tasks.store import Store
+from surveymend.tasks.store.views import connect
 
 pytestmark = pytest.mark.slow
 
@@ -31,8 +34,8 @@ SECRET = "Confidential"
 RETURNS = simulate(48, 18, seed=5).returns.assign(abattoir=lambda rows: SECRET + rows["abattoir"])
 COMMAND = [sys.executable, "-c", "from surveymend.cli.main import main; main()"]
 RUN = ["run", "december.csv", "--survey", "survey.toml", "--store", "store", "--period", "2024-12"]
-STAGES = {"ingest", "edit", "combine edits", "fit", "combine fits", "impute", "publish", "report"}
-TASKS = 5 + 3 * 2  # with two shards
+STAGES = {"ingest", "edit", "fit", "combine fits", "screen and impute", "publish", "report"}
+TASKS = 5 + 4 * 2  # with two shards
 
 
 def settings(production):
@@ -61,7 +64,7 @@ def invoke(*arguments):
 
 def assert_equals_impute(start="2024-11"):
     keys = ["unit", "group", "period", "variable"]
-    with Store.open("store").connect() as connection:
+    with connect(Store.open("store")) as connection:
         cells = connection.sql("FROM cells").to_arrow_table().to_pandas(date_as_object=False)
     tables = (
         t.sort_values(keys, ignore_index=True) for t in (cells, impute(RETURNS, "abattoirs", start=start))
@@ -99,8 +102,19 @@ def test_a_run_shows_its_stages_and_leaves_a_summary_without_microdata(prefect_s
     assert Path("store/survey.duckdb").is_file()
 
 
+def test_a_flow_runs_from_its_own_parameters_under_a_command_too(prefect_server):
+    from surveymend.flows.monthly import run
+    from surveymend.flows.terminal import attended
+
+    shutil.copytree("store", "other")
+    with attended(lambda *progress: None):
+        summary = run("survey.toml", "other", "2024-12", ["december.csv"])
+    assert summary.headline == "Run 2 published 2024-12."
+    assert [len(Store.open(store).runs()) for store in ("store", "other")] == [1, 2]
+
+
 def test_a_backfill_in_worker_processes_shows_its_progress(prefect_server, monkeypatch):
-    monkeypatch.setattr("surveymend.tasks.monthly_run.job._LARGE", 0)
+    monkeypatch.setattr("surveymend.tasks.ingest.job._LARGE", 0)
     shutil.rmtree("store")
     invoke("backfill", "*.csv", *RUN[2:6], "--from", "2023-10", "--to", "2024-12", "--workers", "2")
     assert_equals_impute("2023-10")
@@ -115,11 +129,11 @@ def test_a_failing_task_publishes_nothing_and_tells_prefect_no_microdata(prefect
         raise ValueError(f"cannot fit {RETURNS['abattoir'][0]}")
 
     with monkeypatch.context() as patch, pytest.raises(ValueError, match=SECRET):
-        patch.setattr(shards.stages, "fit", fail)
+        patch.setattr(pipeline, "fit", fail)
         invoke(*RUN)
     failed = last_flow_run(prefect_server)
     assert failed["state_type"] == "FAILED"
-    states = prefect_server.task_states(failed["id"], 5)
+    states = prefect_server.task_states(failed["id"], 4)
     assert {name[:3] for name, state in states.items() if state == "FAILED"} == {"fit"}
     assert SECRET.encode() not in prefect_server.everything()
     assert len(Store.open("store").runs()) == 1
@@ -129,14 +143,14 @@ def test_a_failing_task_publishes_nothing_and_tells_prefect_no_microdata(prefect
 
 
 def test_an_io_error_is_retried(prefect_server, monkeypatch):
-    faults, write = [OSError(errno.EIO, "Input/output error")], shards.write_part
+    faults, write = [OSError(errno.EIO, "Input/output error")], screen_and_impute.write_parquet
 
     def write_but_fail_once(path, row_groups):
         write(path, row_groups)
         if faults:
             raise faults.pop()
 
-    monkeypatch.setattr(shards, "write_part", write_but_fail_once)
+    monkeypatch.setattr(screen_and_impute, "write_parquet", write_but_fail_once)
     invoke(*RUN, "--workers", "1")
     assert not faults
     assert_equals_impute()
@@ -222,7 +236,7 @@ def test_a_dask_cluster_gives_the_same_values_though_a_worker_is_killed(prefect_
         settings(f'shard_size = 15\ndask = "{address}"')
         invoke(*RUN)
         assert (victim.poll(), survivor.poll()) == (-signal.SIGKILL, None)
-        assert_all_completed(prefect_server, 5 + 3 * 4)
+        assert_all_completed(prefect_server, 5 + 4 * 4)
     assert_equals_impute()
 
 
@@ -242,7 +256,7 @@ def test_bad_input_exits_2_before_any_server_is_started(tmp_path):
         _, errors = process.communicate()
     assert (process.returncode, "heads" in errors, "Traceback" in errors) == (2, True, False)
     assert not Path("store").exists()
-    assert not (tmp_path / "home").exists()
+    assert not list(tmp_path.glob("home/*"))  # merely importing Prefect may make the empty folder
 
 
 def test_a_temporary_server_ends_with_a_killed_run_and_records_all_of_the_next(tmp_path, wait_for):

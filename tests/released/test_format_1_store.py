@@ -9,8 +9,9 @@ import pytest
 from typer.testing import CliRunner
 
 from surveymend.cli.main import app
+from surveymend.flows.stages import run_directly
 from surveymend.tasks import impute
-from surveymend.tasks.monthly_run import Request, run_directly
+from surveymend.tasks.ingest.request import Request
 
 KEYS = ["unit", "group", "period", "variable"]
 

@@ -8,7 +8,8 @@ from typer.testing import CliRunner
 
 from surveymend.cli.main import app
 from surveymend.config.method import METHODS
-from surveymend.tasks.monthly_run import Request, run_directly
+from surveymend.flows.stages import run_directly
+from surveymend.tasks.ingest.request import Request
 
 GOLDENS = Path(__file__).with_name("goldens")
 KEYS = ["level", "unit", "group", "domain", "period", "variable"]

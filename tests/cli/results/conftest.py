@@ -12,8 +12,10 @@ import pytest
 from surveymend.cli.main import main
 from surveymend.config.loading import survey_text
 from surveymend.data.abattoirs import simulate
-from surveymend.tasks.monthly_run import Request, run_directly
+from surveymend.flows.stages import run_directly
+from surveymend.tasks.ingest.request import Request
 from surveymend.tasks.store import Store
+from surveymend.tasks.store.views import connect
 
 AWKWARD = ("<b>x</b>", "=1+1", 'O\'Neil; "Hnos."', "007")
 SCRIPT = "<script>alert(1)</script>"
@@ -51,7 +53,7 @@ class Office:
         return printed.getvalue()
 
     def sql(self, query, *values, as_of=None):
-        with Store.open(self.store).connect(as_of) as connection:
+        with connect(Store.open(self.store), as_of) as connection:
             return connection.sql(query, params=values).df()
 
 

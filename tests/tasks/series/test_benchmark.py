@@ -8,10 +8,12 @@ from surveymend.config import InputError
 from surveymend.config.loading import survey_text
 from surveymend.data.abattoirs import simulate
 from surveymend.engine.disaggregation import disaggregate
-from surveymend.tasks.monthly_run import Request, run_directly
+from surveymend.flows.stages import run_directly
+from surveymend.tasks.ingest.request import Request
 from surveymend.tasks.series import benchmark
 from surveymend.tasks.series.files import unit_history
 from surveymend.tasks.store import Store
+from surveymend.tasks.store.views import connect
 
 KEYS = ["unit", "group", "period", "variable"]
 
@@ -31,7 +33,7 @@ def store(_published, tmp_path):
 
 
 def table(store, name):
-    with Store.open(store).connect() as connection:
+    with connect(Store.open(store)) as connection:
         return connection.sql(f"FROM {name} ORDER BY ALL").df()
 
 
@@ -47,7 +49,7 @@ def census(_published):
 
 def run(store, figures, **options):
     figures.to_csv(file := store.parent / "census.csv", index=False)
-    job = benchmark.Job(benchmark.Request(store=str(store), file=str(file), **options))
+    job = benchmark.BenchmarkJob(benchmark.BenchmarkRequest(store=str(store), file=str(file), **options))
     with job.folder() as folder:
         job.lay_out(folder)
         for shard in range(job.shards):

@@ -1,1 +1,0 @@
-"""Hard edits, transforms and error localization. Internal."""

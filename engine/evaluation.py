@@ -1,0 +1,115 @@
+"""Damage to returns whose truth is known, and scores for what a method makes of them."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .arrays import Floats, Ints, Mask
+from .panel.spec import Spec
+from .rules.bounds import rounded
+
+ALL = "all"
+_HIDDEN_WHOLE, _HIDDEN_IN_PART = 0.05, 0.05
+_SLIPPED, _NUDGED = 0.02, 0.02
+_WORST_LOG_ERROR = np.log(10)  # also the cost of a cell that is left empty
+
+
+class Estimates(NamedTuple):
+    """A method's results, each (return, variable)."""
+
+    value: Floats
+    lower: Floats
+    upper: Floats
+    p_value: Floats
+
+
+def scorable(spec: Spec, values: Floats, group: Ints, series: Ints, period: Ints) -> Mask:
+    """Returns that can stand for the truth: complete, positive, in bounds, and after another such return."""
+    sound = (values > 0).all(axis=1) & spec.bounds(group).hold(values)
+    follows = (np.diff(series) == 0) & (np.diff(period) == 1) & sound[:-1]
+    return sound & np.r_[False, follows]
+
+
+def _share(count: int, rng: np.random.Generator) -> Floats:
+    """Uniform draws without ties, so that even a small survey gets its share of each kind of damage."""
+    return rng.permutation(count) / count
+
+
+def hide(truth: Floats, rng: np.random.Generator) -> Mask:
+    (count, width), draw = truth.shape, _share(len(truth), rng)
+    whole = 2**width - 1
+    pattern = np.where(draw < _HIDDEN_WHOLE, whole, rng.integers(1, max(whole, 2), count))
+    return (pattern[:, None] >> np.arange(width) & 1 == 1) & (draw < _HIDDEN_WHOLE + _HIDDEN_IN_PART)[:, None]
+
+
+def corrupt(truth: Floats, spec: Spec, rng: np.random.Generator) -> tuple[Floats, Mask, Mask]:
+    """The returns with errors, and the cells that slipped by a power of ten or were moved by a quarter."""
+    (count, width), draw = truth.shape, _share(len(truth), rng)[:, None]
+    one = np.arange(width) == rng.integers(width, size=(count, 1))
+    slipped = (draw < _SLIPPED) & (one | (draw < _SLIPPED / 5))
+    nudged_values = rounded(truth * rng.choice([0.75, 1.25], (count, 1)), spec.step)
+    nudged = (draw >= _SLIPPED) & (draw < _SLIPPED + _NUDGED) & one & (nudged_values != truth)
+    values = np.where(slipped, truth * rng.choice([10, 100, 1000], (count, 1)), truth)
+    return np.where(nudged, nudged_values, values), slipped, nudged
+
+
+def hidden_cells(spec: Spec, truth: Floats, hidden: Mask, out: Estimates) -> pd.DataFrame:
+    row, variable = np.nonzero(hidden)
+    names, value, true = np.array(spec.variables), np.nan_to_num(out.value[hidden]), truth[hidden]
+    return pd.DataFrame(
+        {
+            "variable": names[variable],
+            "missing": ["whole return" if gaps.all() else " + ".join(names[gaps]) for gaps in hidden[row]],
+            "truth": true,
+            "error": value - true,
+            "log_error": np.minimum(np.abs(np.log(np.maximum(value, 1e-300) / true)), _WORST_LOG_ERROR),
+            "alarm": out.p_value[hidden] < spec.edit.alpha,
+            "covered": (out.lower[hidden] <= true) & (true <= out.upper[hidden]),
+        }
+    )
+
+
+def tested_cells(spec: Spec, truth: Floats, slipped: Mask, nudged: Mask, out: Estimates) -> pd.DataFrame:
+    clean = np.broadcast_to(~(slipped | nudged).any(axis=1, keepdims=True), truth.shape)
+    alarm, kept = out.p_value < spec.edit.alpha, np.isclose(out.value, truth, rtol=1e-9, atol=0)
+    rates = {
+        "false_alarms": np.where(clean, alarm, np.nan),
+        "clean_changed": np.where(clean, ~kept, np.nan),
+        "errors_flagged": np.where(nudged, alarm, np.nan),
+        "slips_undone": np.where(slipped, kept, np.nan),
+    }
+    return pd.DataFrame(
+        {"variable": np.tile(spec.variables, len(truth))} | {k: x.ravel() for k, x in rates.items()}
+    )
+
+
+def imputation_table(cells: pd.DataFrame) -> pd.DataFrame:
+    cells = pd.concat([cells.assign(missing=ALL), cells]).assign(size=lambda table: table["error"].abs())
+    sums = cells.groupby(["variable", "missing", "method"], sort=False).agg(
+        cells=("truth", "size"),
+        **{name: (name, "sum") for name in ("truth", "error", "size", "log_error", "covered", "alarm")},
+    )
+    table = sums[["cells"]].assign(
+        log_error=sums["log_error"] / sums["cells"],
+        size_error=sums["size"] / sums["truth"],
+        bias=sums["error"] / sums["truth"],
+        coverage=sums["covered"] / sums["cells"],
+        alarms=sums["alarm"] / sums["cells"],
+    )
+    # Variables have their own units, so the overall row is the mean of theirs and not a ratio of sums.
+    overall = table.xs(ALL, level="missing").groupby("method", sort=False)
+    overall = overall.mean().assign(cells=overall["cells"].sum(), variable=ALL, missing=ALL).reset_index()
+    table = table.reset_index()
+    table = table.sort_values(["variable", "missing"], key=_all_first, kind="stable")
+    return pd.concat([overall[table.columns], table], ignore_index=True)
+
+
+def editing_table(cells: pd.DataFrame) -> pd.DataFrame:
+    cells = pd.concat([cells.assign(variable=ALL), cells])
+    table = cells.groupby(["variable", "method"], sort=False).mean().reset_index()
+    return table.sort_values("variable", key=_all_first, kind="stable", ignore_index=True)
+
+
+def _all_first(names: pd.Series) -> pd.Series:
+    return names.where(names != ALL, "")

@@ -1,0 +1,1 @@
+"""The recursion over periods that screens and completes the returns. Internal."""

@@ -1,0 +1,70 @@
+"""What a method consists of."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..arrays import Floats, Mask
+from ..panel.block import ModelTable
+from ..panel.spec import Spec
+from ..panel.state import Memory
+from ..panel.workspace import Shard
+from ..return_forecast import ReturnForecast
+from ..screening.policy import Policy
+from .description import coefficients_table, diagnostics_table
+from .group_fit import GroupFit
+from .usual import UsualRatiosFit
+
+
+@dataclass(frozen=True)
+class Published:
+    """How a period ended. Arrays are (series, variable), NaN where there is no value."""
+
+    sent: Floats
+    """The returns that kept the hard edits, as they came."""
+    value: Floats
+    observed: Mask
+    """The value was reported, overridden or corrected in place; it is no forecast."""
+    by_analyst: Mask
+
+
+class UnitModel(ABC):
+    """Each series' own model, for one shard: `forecast` and then `learn`, once for each period in turn."""
+
+    def __init__(self, shard: Shard) -> None:
+        self.spec, self.block, self.bounds = shard.spec, shard.block, shard.bounds
+
+    @abstractmethod
+    def forecast(self, at: int, sent: Floats) -> list[ReturnForecast]:
+        """Forecasts that together cover each series once. `sent` only confirms changes of level."""
+
+    @abstractmethod
+    def learn(self, at: int, published: Published) -> None: ...
+
+    def coefficients(self) -> ModelTable:
+        """The store's table `models`."""
+        return coefficients_table(self.spec, [], np.empty((len(self.block.group), self.spec.width, 0)))
+
+    def diagnostics(self) -> ModelTable:
+        """The store's table `diagnostics`."""
+        return diagnostics_table(self.spec, len(self.block.group), {}, {})
+
+
+class Method(ABC):
+    """A method owns its fits, its series' model and its editing policy. The rest is common to all."""
+
+    passes: ClassVar[tuple[tuple[GroupFit[Any], ...], ...]] = ((UsualRatiosFit(),),)
+    """The fits of each pass over the shards; a later pass may read an earlier one. Screening needs the usual
+    ratios, so every method has them."""
+    policy_class: ClassVar[type[Policy]] = Policy
+    settings: ClassVar[tuple[str, ...]] = ()
+    """The keys of `[model]` that it reads."""
+
+    def __init__(self, spec: Spec) -> None:
+        self.policy = self.policy_class.of(spec.edit)
+
+    @abstractmethod
+    def model(self, shard: Shard, memory: Memory) -> UnitModel:
+        """Whatever the model takes from `memory` is carried from one run to the next."""

@@ -1,0 +1,23 @@
+"""The pooled method: a VAR for each series, whose coefficients are mostly learnt from its peers."""
+
+from ...panel.state import Memory
+from ...panel.workspace import Shard
+from ...screening.policy import Policy
+from ..method import Method, UnitModel
+from ..usual import UsualRatiosFit
+from .model import PooledModel
+from .peers import PeerIndexFit
+from .regressions import GroupRegressionsFit
+
+
+class PooledPolicy(Policy):
+    undoes_slips_by_default = True
+
+
+class Pooled(Method):
+    # The regressions take the peers' index as a regressor, and so need a pass of their own.
+    passes = ((UsualRatiosFit(), PeerIndexFit()), (GroupRegressionsFit(),))
+    policy_class = PooledPolicy
+
+    def model(self, shard: Shard, memory: Memory) -> UnitModel:
+        return PooledModel(shard, memory)

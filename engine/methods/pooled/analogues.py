@@ -1,0 +1,86 @@
+"""Learning which units move together, without a matrix of units by units.
+
+A series' error is regressed by ridge on the scores of all other units. In its dual form that needs
+only how alike the periods were across the units: a small matrix, which adds up over shards.
+"""
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...panel.state import Memory
+from ...panel.tally import on_grid, with_survey
+from .constants import ANALOGUE_DISCOUNT, ANALOGUE_RIDGE, NOISE_UNITS
+from .constants import ANALOGUE_PERIODS as PERIODS
+
+SCORE_BITS = 5
+"""Scores are kept as whole multiples of 2^−bits, in one byte, so that their products add up exactly."""
+
+
+def score_history(scores: Ints, memory: Memory) -> Ints:
+    """(variable, series, period): the `PERIODS` before the block and then the block's own `scores`."""
+    kept = memory.take("analogues.scores", scores.shape[-1], PERIODS, dtype=np.int8)
+    history = np.concatenate([kept.swapaxes(0, 1), scores.T], axis=-1)
+    kept[:] = history[..., -PERIODS:].swapaxes(0, 1)
+    return history
+
+
+def tally_likeness(history: Ints, members: dict[int, Ints], groups: int) -> Floats:
+    """(period, group, variable, PERIODS + 1): each period's scores times those of the periods up to it."""
+    periods = history.shape[-1] - PERIODS
+    likeness = np.zeros((periods, groups, len(history), PERIODS + 1))
+    for group, rows in members.items():
+        scores = history[:, rows] / 2.0**SCORE_BITS
+        for at in range(periods):
+            window = scores[..., at : at + PERIODS + 1]
+            likeness[at, group] = (window[..., -1:].mT @ window)[:, 0]
+    return likeness
+
+
+def likeness_history(tally: Floats, memory: Memory) -> Floats:
+    """The tally for the survey and each group, with the `PERIODS` before the block in front."""
+    now = with_survey(tally)
+    kept = memory.take("analogues.likeness", *now.shape[2:], slots=PERIODS)
+    history = np.concatenate([kept, now])
+    kept[:] = history[-PERIODS:]
+    return history
+
+
+class Analogues:
+    def __init__(self, scores: Ints, likeness: Floats, members: dict[int, Ints], memory: Memory) -> None:
+        self._scores, self._likeness, self._members = score_history(scores, memory), likeness, members
+        self.errors = memory.take("analogues.errors", scores.shape[-1], PERIODS, dtype=np.float32)
+        """(series, variable, period): the group model's standardized errors, oldest first."""
+
+    def predict(self, at: int) -> Floats:
+        """(series, variable): the standardized error that the other units' scores point to."""
+        predicted = np.zeros(self.errors.shape[:2])
+        survey, survey_share = self._kernel(at, 0)
+        for group, rows in self._members.items():
+            kernel, share = self._kernel(at, group + 1)
+            kernel, share = (kernel + survey) / 2, (share + survey_share) / 2
+            ridge = ANALOGUE_RIDGE * ANALOGUE_DISCOUNT ** np.arange(-PERIODS, 0) * np.eye(PERIODS)
+            inverse = np.linalg.inv(kernel[:, :-1, :-1] + ridge)
+            # On the grid the product is exact, so BLAS gives the same bits for any number of rows.
+            inverse = on_grid(inverse, 32)
+            scores = self._scores[:, rows, at : at + PERIODS + 1] / 2.0**SCORE_BITS
+            past, now = scores[..., :-1], scores[..., -1]
+            errors, solved = self.errors[rows].swapaxes(0, 1).astype(float), past @ inverse
+            weights = np.matvec(inverse, kernel[:, -1, :-1])[:, None]
+            # The series itself is taken out of the kernel by the Sherman-Morrison formula.
+            own = share[..., 0] / (1 - share[..., 0] * np.vecdot(solved, past))
+            by_itself = own * np.vecdot(solved, errors) * (np.vecdot(weights, past) - now)
+            predicted[rows] = (np.vecdot(weights, errors) + by_itself).T
+        return predicted
+
+    def learn(self, errors: Floats) -> None:
+        self.errors[:] = np.concatenate([self.errors[..., 1:], errors[..., None]], axis=-1, dtype=np.float32)
+
+    def _kernel(self, at: int, row: int) -> tuple[Floats, Floats]:
+        """(variable, PERIODS + 1, PERIODS + 1) with a mean diagonal near 1, and the factor that it took."""
+        periods = np.arange(PERIODS + 1)
+        later, apart = np.maximum.outer(periods, periods), np.abs(periods[:, None] - periods)
+        kernel = np.moveaxis(self._likeness[at + later, row, :, PERIODS - apart], -1, 0)
+        diagonal = np.einsum("kii->ki", kernel)[:, :-1]
+        mean_diagonal = diagonal.sum(axis=-1) / np.maximum((diagonal > 0).sum(axis=-1), 1)
+        share = 1 / (mean_diagonal + NOISE_UNITS)[:, None, None]
+        return kernel * share, share

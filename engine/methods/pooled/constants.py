@@ -1,0 +1,130 @@
+"""Every constant of the pooled method. They are the same for all surveys; docs/methods.md has the equations.
+
+A discount is the weight that a sum keeps from one period to the next. A scale is a series' mean absolute
+forecast error, and a spread is that scale as widened for the period in hand. Errors are in logs or logits.
+"""
+
+# The scale of the model
+BOUNDS_WIDENING = 1.25  # so that a ratio on its bound has an ordinary logit
+
+# The groups' regressors, each with the coefficient that it has before any data speaks
+OWN_TERMS = {
+    "lag 1": 0.52,
+    "lag 2": 0.15,
+    "lag 3": 0.10,
+    "lag {year}": 0.05,
+    "lag {year_and_one}": -0.04,
+    "season": 0.70,
+    "season lag 1": -0.32,
+    "season lag 2": -0.10,
+    "season lag 3": -0.08,
+}
+PEER_TERMS = {
+    "group surprise": 0.5,
+    "group lag 1": -0.05,
+    "group season": 0.1,
+    "group season lag 1": -0.04,
+    "survey surprise": 0.2,
+    "survey lag 1": 0.0,
+    "survey season": 0.0,
+    "survey season lag 1": 0.0,
+}
+TERMS = {
+    **OWN_TERMS,
+    **PEER_TERMS,
+    "linked lag 1": 0.0,
+    "large lag 1": 0.0,
+    "carry if it has won": 0.5,
+    "carry if calm": 0.2,
+    "other groups": 0.2,
+}
+LARGE_LAG = 0.15  # a deviation beyond which the first lag may have another coefficient
+LINKED_LAG_REACH = 4  # scales; the most that the linked variable's lag counts for
+
+# The groups' regressions
+GROUP_DISCOUNT = 0.97
+SURVEY_RIDGE = 25.0  # periods of one series that the starting coefficients are worth to the survey
+GROUP_RIDGE = 100.0  # and that the survey's coefficients are worth to a group
+GROUP_CORRELATION_PRIOR = 30.0  # periods of uncorrelated errors that a group starts with
+HIGH_LEVERAGE = 6  # spreads; a row whose regressors are larger loses weight
+LARGEST_SCORE = 2.5  # spreads; a larger error tells other series no more
+UNREST = 2  # times their usual spread, beyond which the peers' changes widen the first pass's spread
+
+# What a series adds to its group's forecast: each starting coefficient, and its worth in periods
+CORRECTIONS = {
+    "own persistence": (0.0, 40.0),
+    "own season": (0.0, 40.0),
+    "own peer surprise": (0.0, 40.0),
+    "own carry": (0.0, 40.0),
+    "own other groups": (0.0, 40.0),
+    "analogues": (1.0, 4.0),
+}
+SEASON_IN_PERSISTENCE = 0.8  # the share of last period's seasonal effect that is taken out of its lag
+SEASON_CARRIED_OVER = 0.5  # and out of this period's seasonal effect
+OWN_DISCOUNT = 0.985
+OWN_MODEL_AFTER = 12  # returns, before an estimate is said to rest on the unit's own model
+OWN_CORRELATION_DISCOUNT = 0.97
+OWN_CORRELATION_PRIOR = 20.0  # periods that the group's correlations are worth
+CORRELATED_REACH = 3  # spreads; the most that an error counts for in a correlation
+
+# Seasonal effects
+SEASON_DISCOUNT = 0.87  # a year
+SEASON_PRIOR = 1.2  # years of no seasonal effect
+SEASON_REACH = 4.0  # scales; the most that one year moves an effect
+
+# A series' scale
+SCALE_DISCOUNT = 0.93
+GROUP_SCALE_PRIOR = 1.0  # the weight, in periods, of the group's scale in a new series' own; it fades,
+LASTING_SCALE_PRIOR = 0.02  # but for this share, since a series that has never moved still can
+LONE_SCALE = 0.15  # for a group that is too small to have one
+LEAST_SCALE = 3e-4
+SCALE_CLIP, LEAST_SCALE_CLIP = 4.0, 0.02  # spreads, and at least this: a larger error raises it no further
+GAP_VARIANCE = 0.3  # the share that each unreported period adds to the variance
+LONGEST_SILENCE = 24  # periods; a longer gap adds no more
+LONG_SILENCE = 3  # periods, after which a series runs on the starting coefficients
+PEER_SHARE = 1.5  # the variance that a series owes to what its peers show, as a multiple of the part it used
+PEER_SHARE_DISCOUNT = 0.9
+
+# What a series takes in
+OUTLYING_ERROR = 5.0  # spreads; less of a larger error is taken in, and none of one twice as large
+MATERIAL_ERROR = 0.1  # a smaller error is always taken in
+NOTABLE_JUMP = 3  # spreads; a smaller change of level is not named as one
+JUMP = 0.3  # a steady series' rare jumps, as a multiple of its group's large error
+LEAST_JUMP = 0.04
+
+# The peers' index
+CHANGE_DISCOUNT = 0.93
+START_VOLATILITY = 0.1  # the mean absolute change of a new series
+LEAST_VOLATILITY = 0.02  # or units that never change would outweigh all others
+VOLATILITY_CLIP = 5  # times the volatility; a larger change raises it no further
+QUORUM = 5  # respondents, before a group's median and spread mean anything
+SPREAD_QUANTILES = (0.15, 0.85)  # of the changes; their spread is half the distance between these
+WINDOW, LEAST_WINDOW = 4.0, 0.01  # spreads from the median, and this besides: beyond it a change is left out
+LONE_WINDOW = 0.5  # the same without a quorum, around no change
+SHOCK = 6.0  # times the index's mean surprise, beyond which every unit is taken to move alike
+START_SURPRISES, START_SURPRISE_PERIODS = 0.03, 0.5  # the sum and the count that this mean starts from
+SURPRISE_DISCOUNT = 0.95
+SPREAD_DISCOUNT = 0.9
+LOADING, LARGEST_LOADING = 0.8, 3  # a unit follows its peers by its volatility over theirs, to this power
+
+# Analogues: the regression on the units that move with a series
+ANALOGUE_PERIODS = 48
+ANALOGUE_DISCOUNT = 0.98
+ANALOGUE_RIDGE = 2.0  # times the kernel's mean diagonal
+NOISE_UNITS = 5.0  # units of pure noise that are counted into each kernel, so that a small group says little
+
+# The errors' tails, and how much wider than usual they are in a period
+TAILS_DISCOUNT = 0.95
+BODY, TAIL = 0.7, 0.95  # the quantiles to which Student's t is fitted
+START_ERRORS, START_DF = 50, 5  # the tails start from so many errors of a t with a mean size near 1
+SURVEY_HALF_WEIGHT, GROUP_HALF_WEIGHT = 10, 30  # respondents at which half of a period's widening is believed
+NARROWEST = -0.3  # in logs, of the widening
+UNUSUAL_WIDENING = 1.5  # a period that is wider stays out of the usual tails
+FAR_ERROR = 4.5  # scales; twice the share of larger errors is taken as the share of periods with a jump,
+MOST_JUMPS = 0.2  # up to this
+LARGE_ERROR = 0.9  # the quantile of a group's recent errors that is called large
+LARGE_ERROR_DISCOUNT = 0.7
+BORROWED_ERRORS = 50  # errors from the whole survey that are counted into each group's
+
+# The diagnostics
+LJUNG_BOX_LAGS = 12

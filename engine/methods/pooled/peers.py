@@ -1,0 +1,220 @@
+"""How this period's respondents moved, in each group and in the whole survey.
+
+Their weighted mean change, without the outlying ones, is chained into an index. Its surprise against the
+index's own forecast is what the respondents know and a unit's history does not.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Ints, zero_filled
+from ...panel.records import Record, Sums
+from ...panel.spec import Spec
+from ...panel.state import Memory
+from ...panel.tally import Bins, on_grid, with_survey
+from ...panel.workspace import Shard
+from ...rules.bounds import Bounds
+from ...scales import Scale
+from ...screening.level_shifts import repeated
+from ..group_fit import GroupFit
+from . import constants as c
+from .track import Track, by_prior
+
+_INDEX_TERMS = ("lag 1", "season", "season lag 1")
+_CHANGES = Bins(-8, 8, bend=0.004, count=63)
+
+
+def pooled_scale(bounds: Bounds) -> Scale:
+    return Scale.links(bounds, c.BOUNDS_WIDENING)
+
+
+@dataclass(frozen=True)
+class Changes(Record):
+    """Each series' part in the index, (period, series, variable), so that it can be taken out again."""
+
+    bin: Ints
+    """Of its change; −1 where it has none."""
+    weight: Floats
+    """Its inverse volatility."""
+    weighted: Floats
+    """Its change times that weight."""
+
+
+@dataclass(frozen=True)
+class ChangeSums(Sums):
+    changes: Floats
+    """A tally of their count, their weights and their weighted sum."""
+
+
+@dataclass(frozen=True)
+class PeerIndex(Record):
+    """(period, row, variable) unless marked, with a row for the survey and then one for each group."""
+
+    window: Ints
+    """(period, 2, row, variable); the lowest and the highest bin that count."""
+    totals: Floats
+    """(period, 3, row, variable); the count, the weight and the weighted change within the window."""
+    spread: Floats
+    """Of the period's changes; 0 without a quorum."""
+    expected: Floats
+    """The change that the index was forecast to make."""
+    limit: Floats
+    """The part of a surprise beyond this is a shock."""
+    seasonal_shock: Floats
+    """A shock that came in this season two years running, and is assumed when too few answer."""
+    terms: Floats
+    """(period, term, row, variable); the index's own `_INDEX_TERMS`."""
+    usual_count: Floats
+    usual_spread: Floats
+
+
+class PeerIndexFit(GroupFit[ChangeSums]):
+    sums = ChangeSums
+
+    def tally(self, shard: Shard, memory: Memory) -> ChangeSums:
+        z, width = pooled_scale(shard.bounds).forward(shard.edited.passed), shard.spec.width
+        last, reported = memory.take("peers.last", width), memory.take("peers.reported", width, dtype=bool)
+        total, count = memory.take("peers.total", width), memory.take("peers.count", width)
+        change, weight = np.empty_like(z), np.empty_like(z)
+        for at, now in enumerate(z):
+            change[at] = np.where(reported, now - last, np.nan)
+            prior = 1 / (1 + count) ** 2
+            volatility = (total + c.START_VOLATILITY * prior) / (count + prior) + c.LEAST_VOLATILITY
+            weight[at], known = 1 / volatility, ~np.isnan(change[at])
+            size = np.minimum(np.abs(change[at]), c.VOLATILITY_CLIP * volatility)
+            np.copyto(total, c.CHANGE_DISCOUNT * total + size, where=known)
+            np.copyto(count, c.CHANGE_DISCOUNT * count + 1, where=known)
+            last[:], reported[:] = zero_filled(now), ~np.isnan(now)
+        weight = on_grid(weight, 12)
+        weighted, bins = on_grid(weight * zero_filled(change), 16), _CHANGES.place(change)
+        shard.note(Changes(bins, weight.astype(np.float32), weighted))
+        return ChangeSums(_CHANGES.tally(bins, shard.block.group, len(shard.spec.groups), weight, weighted))
+
+    def solve(self, spec: Spec, periods: range, sums: ChangeSums, memory: Memory) -> PeerIndex:
+        tally = with_survey(sums.changes)
+        counts = tally[..., 0, :]
+        quorate = counts.sum(axis=-1) >= c.QUORUM
+        low, high = (_CHANGES.quantile(counts, share) for share in c.SPREAD_QUANTILES)
+        median, spread = _CHANGES.quantile(counts, 0.5) * quorate, quorate * (high - low) / 2
+        reach = np.where(quorate, c.WINDOW * spread + c.LEAST_WINDOW, c.LONE_WINDOW)
+        # A group without a quorum takes the survey's window.
+        ends = [np.where(quorate, end, end[:, :1]) for end in (median - reach, median + reach)]
+        totals = np.stack([_CHANGES.sum_between(tally[..., part, :], *ends) for part in range(3)], axis=1)
+
+        index = _Index(spec, memory)
+        steps = [index.advance(period, totals[at], spread[at]) for at, period in enumerate(periods)]
+        by_period = {name: np.array([getattr(step, name) for step in steps]) for name in _IndexStep._fields}
+        window = np.stack([_CHANGES.place(end) for end in ends], axis=1)
+        return PeerIndex(window=window, totals=totals, spread=spread, **by_period)
+
+
+class _IndexStep(NamedTuple):
+    """One period of the `PeerIndex` fields of the same names."""
+
+    expected: Floats
+    limit: Floats
+    seasonal_shock: Floats
+    terms: Floats
+    usual_count: Floats
+    usual_spread: Floats
+
+
+class _Index:
+    def __init__(self, spec: Spec, memory: Memory) -> None:
+        width, year, self._season = spec.width, spec.calendar.per_year, spec.calendar.season
+        self._track = Track(spec.calendar, memory, width)
+        self._surprises = memory.take("index.surprises", width, slots=3)
+        """Discounted sums: of the surprises' sizes, of the periods with any, and of the respondents."""
+        self._shocks = memory.take("index.shocks", width, slots=year)
+        self._seasonal_shocks = memory.take("index.seasonal_shocks", width, slots=year)
+        self._spreads = memory.take("index.spreads", width, slots=2)
+        """Discounted sums: of the spreads, and of the periods with one."""
+
+    def advance(self, period: int, totals: Floats, spread: Floats) -> _IndexStep:
+        track, season, (count, weight, weighted) = self._track, self._season(period), totals
+        anchor, terms = track.terms(period)
+        last, answered, quorate = track.lag(period, 1), count > 0, count >= c.QUORUM
+        expected = anchor + by_prior(terms, c.OWN_TERMS) - last
+        surprise = answered * (weighted / np.maximum(weight, 1e-9) - expected)
+        sizes, periods, respondents = self._surprises
+        limit = c.SHOCK * (sizes + c.START_SURPRISES) / (periods + c.START_SURPRISE_PERIODS)
+        usual_count = respondents / np.maximum(periods, 1)
+
+        seasonal_shock = self._seasonal_shocks[season].copy()
+        shock = (surprise - np.clip(surprise, -limit, limit)) * quorate
+        np.copyto(self._seasonal_shocks[season], repeated(shock, self._shocks[season]), where=quorate)
+        np.copyto(self._shocks[season], shock, where=quorate)
+        z = np.where(answered | (track.age > 0), last + expected + surprise, np.nan)
+        track.shift(period, shock)
+        track.append(period, z, answered, limit)
+
+        latest = np.stack([np.minimum(np.abs(surprise), limit), answered, count])
+        np.copyto(self._surprises, c.SURPRISE_DISCOUNT * self._surprises + latest, where=answered)
+        latest = np.stack([spread, answered])
+        np.copyto(self._spreads, c.SPREAD_DISCOUNT * self._spreads + latest, where=spread > 0)
+        usual_spread = self._spreads[0] / np.maximum(self._spreads[1], 1)
+        usual_spread = np.where(usual_spread > 0, usual_spread, usual_spread[:1])
+        index_terms = np.stack([terms[name] for name in _INDEX_TERMS])
+        return _IndexStep(expected, limit, seasonal_shock, index_terms, usual_count, usual_spread)
+
+
+@dataclass(frozen=True)
+class Peers:
+    """What the other units say to each series (series, variable) about one period."""
+
+    terms: dict[str, Floats]
+    shock: Floats
+    """The part of their surprise that is far beyond the usual. It moves the series' past too."""
+    absent: Floats
+    """From 0 with the usual respondents towards 1 with none."""
+    spread: Floats
+    """Of their changes this period."""
+    usual_spread: Floats
+    """0 where too few have ever answered."""
+
+
+def peers_of(at: int, group: Ints, changes: Changes, index: PeerIndex) -> Peers:
+    row = group + 1
+    in_group = _others(at, row, changes, index)
+    in_survey = _others(at, np.zeros(1, int), changes, index)
+    quorate = in_group.respondents >= c.QUORUM - 1
+    usual_count = index.usual_count[at].take(row, axis=0)
+    return Peers(
+        terms=dict(zip(c.PEER_TERMS, [*in_group.terms, *in_survey.terms], strict=True)),
+        shock=np.where(quorate | (in_group.shock != 0), in_group.shock, in_survey.shock),
+        absent=np.maximum(1 / (1 + in_group.respondents) - 1 / np.maximum(usual_count, 1), 0),
+        spread=np.where(quorate, index.spread[at].take(row, axis=0), index.spread[at, 0]),
+        usual_spread=index.usual_spread[at].take(row, axis=0),
+    )
+
+
+class _Others(NamedTuple):
+    respondents: Floats
+    terms: list[Floats]
+    shock: Floats
+
+
+def _others(at: int, row: Ints, changes: Changes, index: PeerIndex) -> _Others:
+    """The index at each series' `row`, with the series' own return taken out of it."""
+
+    def of_row(array: Floats | Ints) -> Floats:
+        return array[at].take(row, axis=-2)
+
+    (low, high), (count, weight, weighted) = of_row(index.window), of_row(index.totals)
+    own_weight, counted = (
+        changes.weight[at].astype(float),
+        (changes.bin[at] >= low) & (changes.bin[at] <= high),
+    )
+    count, weight = count - counted, weight - counted * own_weight
+    weighted = weighted - counted * changes.weighted[at]
+
+    surprise = (count > 0) * (weighted / np.maximum(weight, 1e-9) - of_row(index.expected))
+    limit = of_row(index.limit)
+    ordinary = np.clip(surprise, -limit, limit)
+    relative_volatility = (weight + own_weight) / (count + 1) / own_weight
+    loading = np.minimum(relative_volatility, c.LARGEST_LOADING) ** c.LOADING
+    terms = [ordinary * loading * count / (count + 1), *(of_row(index.terms) * loading)]
+    shock = np.where(count >= c.QUORUM - 1, surprise - ordinary, of_row(index.seasonal_shock))
+    return _Others(count, terms, shock)

@@ -1,0 +1,71 @@
+"""A series' recent past, and the regressors that are read from it."""
+
+from functools import reduce
+
+import numpy as np
+
+from ....config.calendar import Calendar
+from ...arrays import Floats, Mask
+from ...panel.state import Memory
+from .constants import OWN_TERMS, SEASON_DISCOUNT, SEASON_PRIOR
+
+
+class Track:
+    """Arrays are (row, variable). The lags are deviations from the anchor: the mean of the last year."""
+
+    def __init__(self, calendar: Calendar, memory: Memory, width: int) -> None:
+        self._season_of, self._year = calendar.season, calendar.per_year
+        self._slots = self._year + 1
+        self._past = memory.take("track.past", width, slots=self._slots)
+        self._observed = memory.take("track.observed", width, slots=self._slots, dtype=bool)
+        self._season = memory.take("track.season", width, slots=self._year)
+        self._season_weight = memory.take("track.season_weight", width, slots=self._year)
+        self.age = memory.take("track.age", width, dtype=np.int32)
+
+    def lag(self, period: int, lag: int) -> Floats:
+        return self._past[(period - lag) % self._slots]
+
+    def terms(self, period: int) -> tuple[Floats, dict[str, Floats]]:
+        """The anchor, and the `OWN_TERMS`."""
+        year = self._year
+        anchor = (self._total() - self.lag(period, year + 1)) / np.clip(self.age, 1, year)
+        lags = [(self.lag(period, lag) - anchor) * (self.age >= lag) for lag in (1, 2, 3, year, year + 1)]
+        slots = [self._season_of(period - lag) for lag in range(4)]
+        seasons = [self._season[slot] / (self._season_weight[slot] + SEASON_PRIOR) for slot in slots]
+        return anchor, dict(zip(OWN_TERMS, lags + seasons, strict=True))
+
+    def shift(self, period: int, jump: Floats) -> None:
+        """Move the whole past to a new level."""
+        rows, variables = np.nonzero(jump)
+        lag_of_slot = (period - np.arange(self._slots)[:, None] - 1) % self._slots + 1
+        self._past[:, rows, variables] += jump[rows, variables] * (self.age[rows, variables] >= lag_of_slot)
+
+    def append(self, period: int, z: Floats, observed: Mask, reach: Floats) -> None:
+        """`z` is NaN before a series starts. A seasonal effect moves by no more than `reach` at a time."""
+        started, slot, year = ~np.isnan(z), period % self._slots, self._year
+        self._past[slot], self._observed[slot] = np.where(started, z, 0), observed
+        self.age += started
+        # A period's seasonal effect is measured half a year later, from the centred moving average.
+        total = self._total()
+        centred = (total - (self.lag(period, 0) + self.lag(period, year)) / 2) / year
+        self._learn_season(period - year // 2, centred, self.age > year, reach)
+        if (first_year := self.age == year).any():
+            for lag in range(year // 2, year):
+                self._learn_season(period - lag, total / year, first_year, reach)
+
+    def _total(self) -> Floats:
+        return reduce(np.add, self._past)  # NumPy's own sum adds in an order that varies with shape
+
+    def _learn_season(self, period: int, level: Floats, ready: Mask, reach: Floats) -> None:
+        slot, season = period % self._slots, self._season_of(period)
+        ready = ready & self._observed[slot]
+        total, weight = self._season[season], self._season_weight[season]
+        usual, effect = total / np.maximum(weight, 1), self._past[slot] - level
+        effect = np.where(weight > 0, usual + np.clip(effect - usual, -reach, reach), effect)
+        np.copyto(total, SEASON_DISCOUNT * total + effect, where=ready)
+        np.copyto(weight, SEASON_DISCOUNT * weight + 1, where=ready)
+
+
+def by_prior(terms: dict[str, Floats], priors: dict[str, float]) -> Floats:
+    """The terms weighted by their starting coefficients."""
+    return sum((priors[name] * term for name, term in terms.items() if priors[name]), np.zeros(()))

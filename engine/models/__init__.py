@@ -1,1 +1,0 @@
-"""The forecasting model behind each imputation method. Internal."""

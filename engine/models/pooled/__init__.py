@@ -1,1 +1,0 @@
-"""The pooled method: a VAR for each unit that also learns from its peers. Internal."""

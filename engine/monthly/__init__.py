@@ -1,1 +1,0 @@
-"""The monthly edit and imputation, as stages over shards of series. Internal."""

@@ -1,0 +1,1 @@
+"""What the stages take, give and carry from one period to the next. Internal."""

@@ -1,0 +1,89 @@
+"""Statuses and reason codes, each defined once with its wording."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from ..arrays import Ints
+
+
+class Status(IntEnum):
+    REPORTED = 0
+    IMPUTED = 1
+    CORRECTED = 2
+    OVERRIDDEN = 3
+    UNRESOLVED = 4
+
+
+class _Worded(IntEnum):
+    wording: str
+
+    def __new__(cls, number: int, wording: str = "") -> "_Worded":
+        member = int.__new__(cls, number)
+        member._value_ = number
+        member.wording = wording
+        return member
+
+
+class Finding(_Worded):
+    """What was found."""
+
+    ACCEPTED = 0, "passed the edits and the test"
+    UNTESTED = 1, "passed the edits; there was no forecast to test it against"
+    AT_REST = 2, "the return is all zeros: the unit is at rest"
+    ZERO = 3, "a zero that the bounds allow; it stays out of the fit"
+    SUSPECT = 4, "far from what was expected; kept, and flagged for review"
+    NEW_LEVEL = 5, "far from the unit's past but like its last return, or that of a year ago: accepted"
+    MISSING = 6, "not reported"
+    NEGATIVE = 7, "a negative value"
+    OUT_OF_BOUNDS = 8, "its ratio to another value breaks the bounds"
+    UNIT_SLIP = 9, "wrong by a power of ten"
+    INCOMPATIBLE = 10, "far from what was expected"
+    IMPLAUSIBLE = 11, "far above anything that the unit has reported"
+    CONFIRMED = 12, "confirmed by an analyst"
+    OVERRIDE = 13, "set by an analyst"
+    OVERRIDE_BREAKS_BOUND = 14, "set or confirmed by an analyst, and kept although it breaks a bound"
+    NOT_OPEN = 15, "a blank before the unit's first return, or after it closed"
+
+
+class Basis(_Worded):
+    """Where an estimate came from."""
+
+    NONE = 0, ""
+    POOLED = 1, "estimated from the unit's past and its peers"
+    GROUP_MODEL = 2, "estimated from the group's model, as the unit's history is short"
+    VAR = 3, "estimated by the unit's VAR"
+    SHORT_HISTORY = 4, "estimated by the group's ratio of means, as the history is too short for a VAR"
+    UNSTABLE_FIT = 5, "estimated by the group's ratio of means, as the VAR's forecast was explosive"
+    LONG_GAP = 6, "estimated by the group's ratio of means, as the unit has been silent too long for its VAR"
+    CARRY_FORWARD = 7, "carried forward from last month"
+    RATIO_OF_MEANS = 8, "last month's value times the group's growth"
+    YEAR_AGO = 9, "the value a year ago times the group's growth"
+    GROUP_RATIO = 10, "estimated from the group's usual ratios, as the unit has no history"
+    BOUNDS_MIDDLE = 11, "estimated from the middle of the bounds, as nothing else is known"
+    INTERPOLATED = 12, "estimated from earlier and later months of the start-up history"
+    RESTING = 13, "zero, as in the unit's latest return, or at this time of year"
+    CLIPPED = 14, "moved to the nearest bound"
+    RESCALED = 15, "rescaled by that power"
+    NO_BASIS = 16, "there is no basis for an estimate"
+    SINGULAR_VAR = 17, "estimated by the unit's VAR with a floor under its covariance, as a ratio is constant"
+
+
+STATUS_NAMES = [status.name.lower() for status in Status]
+REASON_CODES = [
+    f"{finding.name}:{basis.name}".lower().removesuffix(":none") for finding in Finding for basis in Basis
+]
+"""A reason is written `finding` or `finding:basis`; `reason_number` gives its place in this list."""
+
+FLAGGED_CODES = (Finding.SUSPECT.name.lower(), Finding.OVERRIDE_BREAKS_BOUND.name.lower())
+"""The reasons of cells that were kept but want an analyst's look."""
+
+
+def reason_number(finding: Ints, basis: Ints) -> Ints:
+    return finding.astype(np.int16) * len(Basis) + basis
+
+
+def reason_wording(code: str) -> str:
+    """A reason code in plain words."""
+    finding, _, basis = code.upper().partition(":")
+    return "; ".join([Finding[finding].wording, *([Basis[basis].wording] if basis else [])])

@@ -1,0 +1,54 @@
+"""A survey's definition as arrays, for the groups that its data has."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...config.calendar import Calendar
+from ...config.method import Edit, Model
+from ...config.survey import Survey
+from ..arrays import Floats, Ints
+from ..rules.bounds import Bounds
+
+
+@dataclass(frozen=True)
+class Spec:
+    variables: tuple[str, ...]
+    groups: tuple[str | None, ...]
+    calendar: Calendar
+    parent: tuple[int, ...]
+    """The variable that each is a ratio to; −1 for the base."""
+    low: Floats
+    """(group, variable); the lower bound on the ratio, 0 where there is none."""
+    high: Floats
+    """(group, variable); infinite where there is none."""
+    step: Floats
+    """(variable,); the reporting precision, 0 where none is set."""
+    edit: Edit
+    model: Model
+
+    @classmethod
+    def of(cls, survey: Survey, groups: Sequence[str | None]) -> "Spec":
+        """`groups` is `[None]` for a survey without any."""
+        names, variables = tuple(survey.variables), survey.variables.values()
+        limits = np.array([[survey.limits(name, group) for name in names] for group in groups], float)
+        limits = limits.reshape(len(groups), len(names), 2)
+        return cls(
+            variables=names,
+            groups=tuple(groups),
+            calendar=survey.calendar,
+            parent=tuple(-1 if v.per is None else names.index(v.per) for v in variables),
+            low=limits[..., 0],
+            high=limits[..., 1],
+            step=np.array([0.0 if v.decimals is None else 10.0**-v.decimals for v in variables]),
+            edit=survey.edit,
+            model=survey.model,
+        )
+
+    @property
+    def width(self) -> int:
+        return len(self.variables)
+
+    def bounds(self, group: Ints) -> Bounds:
+        return Bounds(self.parent, self.low[group], self.high[group], self.step)

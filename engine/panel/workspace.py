@@ -1,0 +1,125 @@
+"""Where the stages find their input and leave their results: the same whether that is memory or disk."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from threading import Lock
+from typing import Any, Protocol, TypeVar
+
+from ..arrays import Arrays
+from ..rules.bounds import Bounds
+from .block import Block, Edited
+from .records import Record, Sums
+from .spec import Spec
+
+R = TypeVar("R", bound=Record)
+S = TypeVar("S", bound=Sums)
+States = dict[tuple[str, int | None], Arrays]
+"""By stage and shard."""
+
+
+class Workspace(Protocol):
+    """A record is known by its class, its span and its shard. With no shard it is common to them all."""
+
+    @property
+    def spec(self) -> Spec: ...
+
+    @property
+    def shards(self) -> range: ...
+
+    @property
+    def spans(self) -> Sequence[range]:
+        """The periods to process, cut wherever the state is to be kept."""
+        ...
+
+    def returns(self, shard: int) -> Block:
+        """For all the spans."""
+        ...
+
+    def save(self, record: Record, span: range, shard: int | None = None) -> None: ...
+
+    def load(self, kind: type[R], span: range, shard: int | None = None) -> R: ...
+
+    def add(self, sums: Sums, span: range, shard: int) -> None: ...
+
+    def added(self, kind: type[S], span: range) -> S:
+        """The sum over all shards."""
+        ...
+
+    def state(self, stage: str, shard: int | None = None) -> Arrays:
+        """What a stage starts from."""
+        ...
+
+    def keep_state(self, state: Arrays, after: range, stage: str, shard: int | None = None) -> None: ...
+
+
+@dataclass
+class MemoryWorkspace:
+    spec: Spec
+    shards: range
+    spans: Sequence[range]
+    read: Callable[[int], Block]
+    states: States | None = None
+    """If given, the stages start from these states, and leave their last ones here."""
+    _records: dict[int | None, dict[tuple[type, range], Any]] = field(default_factory=dict)
+    _adding: Lock = field(default_factory=Lock)
+
+    def returns(self, shard: int) -> Block:
+        return self.read(shard)
+
+    def save(self, record: Record, span: range, shard: int | None = None) -> None:
+        self._records.setdefault(shard, {})[type(record), span] = record
+
+    def load(self, kind: type[R], span: range, shard: int | None = None) -> R:
+        # A new record of the same arrays, so that what it caches is freed with the stage that used it.
+        return kind.from_arrays(self._records[shard][kind, span].to_arrays())
+
+    def add(self, sums: Sums, span: range, shard: int) -> None:
+        with self._adding:
+            earlier = self._records.get(None, {}).get((type(sums), span))
+            self.save(sums if earlier is None else earlier + sums, span)
+
+    def added(self, kind: type[S], span: range) -> S:
+        return self._records[None].pop((kind, span))
+
+    def state(self, stage: str, shard: int | None = None) -> Arrays:
+        return (self.states or {}).get((stage, shard), {})
+
+    def keep_state(self, state: Arrays, after: range, stage: str, shard: int | None = None) -> None:
+        if self.states is not None:
+            self.states[stage, shard] = state
+
+    def forget(self, shard: int) -> None:
+        del self._records[shard]
+
+
+class Shard:
+    """One span of one shard, with all that the earlier stages found about it."""
+
+    def __init__(self, workspace: Workspace, number: int, periods: range) -> None:
+        self._workspace, self._number = workspace, number
+        self.spec, self.periods = workspace.spec, periods
+
+    @cached_property
+    def block(self) -> Block:
+        return self.own(Block)
+
+    @cached_property
+    def edited(self) -> Edited:
+        return self.own(Edited)
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        return self.spec.bounds(self.block.group)
+
+    def own(self, kind: type[R]) -> R:
+        """What a stage noted about these series."""
+        return self._workspace.load(kind, self.periods, self._number)
+
+    def common(self, kind: type[R]) -> R:
+        """What a fit found about the groups."""
+        return self._workspace.load(kind, self.periods)
+
+    def note(self, record: Record) -> None:
+        """Keep a record about these series for the later stages."""
+        self._workspace.save(record, self.periods, self._number)

@@ -1,0 +1,147 @@
+"""The stages, in order: edit, fit, and screen and impute.
+
+Every stage is a recursive filter that needs only the stages before it. So one pass serves any number of
+periods, and neither the shards nor the spans change a bit of the results.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol, TypeVar
+
+from .imputation.recursion import run_recursion
+from .methods import Method, UnitModel, method_of
+from .panel.block import Block, Cells
+from .panel.state import Memory
+from .panel.workspace import MemoryWorkspace, Shard, Workspace
+from .screening.hard_edits import apply_edits
+
+T = TypeVar("T")
+Result = TypeVar("Result", covariant=True)
+
+
+class Stages(Protocol[Result]):
+    """Runs this module's function of the same name on every shard, wherever the shards are."""
+
+    def edit(self) -> None: ...
+
+    def fit(self, fit_pass: int) -> None: ...
+
+    def combine(self, fit_pass: int) -> None: ...
+
+    def screen_and_impute(self) -> Result: ...
+
+
+def run(method: type[Method], stages: Stages[T]) -> T:
+    stages.edit()
+    for fit_pass in range(len(method.passes)):
+        stages.fit(fit_pass)
+        stages.combine(fit_pass)
+    return stages.screen_and_impute()
+
+
+def edit(workspace: Workspace, shard: int) -> None:
+    """Put the analysts' values in place, and keep the returns that fail a hard edit out of the fits."""
+    returns = workspace.returns(shard)
+    for span in workspace.spans:
+        block = returns.during(span)
+        workspace.save(block, span, shard)
+        workspace.save(apply_edits(workspace.spec, block), span, shard)
+
+
+def fit(workspace: Workspace, shard: int, fit_pass: int) -> None:
+    """Add the shard's share to the models that a group's series have in common."""
+    stage = _fit_stage(fit_pass)
+    state = workspace.state(stage, shard)
+    for span in workspace.spans:
+        data = Shard(workspace, shard, span)
+        memory = Memory(state, len(data.block.group))
+        for group_fit in method_of(workspace.spec.model).passes[fit_pass]:
+            workspace.add(group_fit.tally(data, memory), span, shard)
+        state = memory.saved()
+        workspace.keep_state(state, span, stage, shard)
+
+
+def combine(workspace: Workspace, fit_pass: int) -> None:
+    """Solve those models, from the sums of all the shards."""
+    spec, stage = workspace.spec, _fit_stage(fit_pass)
+    state = workspace.state(stage)
+    for span in workspace.spans:
+        memory = Memory(state, 1 + len(spec.groups))
+        for group_fit in method_of(spec.model).passes[fit_pass]:
+            sums = workspace.added(group_fit.sums, span)
+            workspace.save(group_fit.solve(spec, span, sums, memory), span)
+        state = memory.saved()
+        workspace.keep_state(state, span, stage)
+
+
+@dataclass(frozen=True)
+class Imputed:
+    """One span of one shard."""
+
+    shard: int
+    block: Block
+    cells: Cells
+    model: UnitModel
+    """As it stands after the span's last period."""
+
+
+def screen_and_impute(workspace: Workspace, shard: int) -> Iterator[Imputed]:
+    """Period by period: forecast each return, screen it, complete it, and update its series' own model.
+
+    These cannot be stages of their own. To tell which value of a return is wrong takes its forecast, and
+    that forecast rests on what was published for the period before.
+    """
+    method = method_of(workspace.spec.model)(workspace.spec)
+    state = workspace.state("impute", shard)
+    for span in workspace.spans:
+        data = Shard(workspace, shard, span)
+        memory = Memory(state, len(data.block.group))
+        model = method.model(data, memory)
+        cells = run_recursion(data, method, model, memory)
+        state = memory.saved()
+        workspace.keep_state(state, span, "impute", shard)
+        yield Imputed(shard, data.block, cells, model)
+
+
+def _fit_stage(fit_pass: int) -> str:
+    return f"fit{fit_pass + 1}"
+
+
+class EachShard(Protocol):
+    def __call__(self, stage: str, work: Callable[[int], T], shards: range, /) -> Iterable[T]:
+        """The results of `work` on each shard, in order."""
+        ...
+
+
+def _in_turn(_: str, work: Callable[[int], T], shards: range) -> Iterable[T]:
+    return map(work, shards)
+
+
+def run_in_memory(workspace: MemoryWorkspace, each_shard: EachShard = _in_turn) -> Iterator[Imputed]:
+    """The results, by shard and then by span. The last stage works as they are asked for."""
+    return run(method_of(workspace.spec.model), _InMemory(workspace, each_shard))
+
+
+@dataclass(frozen=True)
+class _InMemory:
+    workspace: MemoryWorkspace
+    each_shard: EachShard
+
+    def edit(self) -> None:
+        list(self.each_shard("edit", partial(edit, self.workspace), self.workspace.shards))
+
+    def fit(self, fit_pass: int) -> None:
+        list(self.each_shard("fit", partial(fit, self.workspace, fit_pass=fit_pass), self.workspace.shards))
+
+    def combine(self, fit_pass: int) -> None:
+        combine(self.workspace, fit_pass)
+
+    def screen_and_impute(self) -> Iterator[Imputed]:
+        for spans in self.each_shard("impute", self._finish, self.workspace.shards):
+            yield from spans
+
+    def _finish(self, shard: int) -> list[Imputed]:
+        spans = list(screen_and_impute(self.workspace, shard))
+        self.workspace.forget(shard)
+        return spans

@@ -1,0 +1,42 @@
+"""What is done with a return that fails, where the methods differ."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+from ...config.method import Edit
+from ..arrays import Floats, Mask
+from ..return_forecast import ReturnForecast
+from ..rules import localization
+from ..rules.bounds import Bounds
+
+
+@dataclass(frozen=True)
+class Policy:
+    """The survey's `[edit]` settings over a method's defaults. Arrays are (return, variable)."""
+
+    clips_by_default: ClassVar[bool] = False
+    undoes_slips_by_default: ClassVar[bool] = False
+
+    clip: bool
+    """Move a value that breaks a bound to that bound, and do not estimate it afresh."""
+    replace: bool
+    """Estimate a value that fails the test, and do not merely flag it."""
+    undo_slips: bool
+    alpha: float
+
+    @classmethod
+    def of(cls, edit: Edit) -> Self:
+        return cls(
+            clip=cls.clips_by_default if edit.out_of_bounds is None else edit.out_of_bounds == "clip",
+            replace=edit.incompatible == "replace",
+            undo_slips=cls.undoes_slips_by_default if edit.undo_slips is None else edit.undo_slips,
+            alpha=edit.alpha,
+        )
+
+    def out_of_bounds(self, forecast: ReturnForecast, bounds: Bounds, values: Floats, fixed: Mask) -> Mask:
+        """The values to blame in returns that break a bound."""
+        return localization.localize(forecast, bounds, values, fixed)[0]
+
+    def incompatible(self, forecast: ReturnForecast, values: Floats, fixed: Mask) -> Mask:
+        """The values to blame in returns that fail the test."""
+        return localization.suspects(forecast, values, fixed, self.alpha)

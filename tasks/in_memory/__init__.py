@@ -1,0 +1,1 @@
+"""`impute` and `evaluate`: the pipeline with no store and no Prefect."""

@@ -1,0 +1,136 @@
+"""The `impute` command and function: the stages of a first run, with memory in place of the work folder."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from os import PathLike
+from pathlib import Path
+from typing import TypeVar
+
+import pandas as pd
+import pyarrow as pa
+from threadpoolctl import threadpool_limits
+
+from ...config.errors import InputError
+from ...config.loading import load_survey
+from ...config.survey import Survey
+from ...engine import pipeline
+from ...engine.panel.block import Block
+from ...engine.panel.reasons import FLAGGED_CODES, STATUS_NAMES
+from ...engine.panel.spec import Spec
+from ...engine.panel.workspace import MemoryWorkspace
+from ..ingest.delivery import Delivery, receive_without_store
+from ..ingest.reading import expand
+from ..ingest.returns import frame_returns, read_returns
+from ..tables.cells import cells_table
+from ..tables.files import check_target
+from ..tables.overrides import overrides_table
+from ..tables.returns import Returns
+from ..tables.writing import write_table
+from ..work.blocks import BlockMaker
+from ..work.progress import Show, show_nothing
+from ..work.sharding import cut_shards, workers_for
+
+T = TypeVar("T")
+_ACTIVITIES = {"edit": "Editing", "fit": "Fitting", "impute": "Screening and imputing"}
+
+
+def impute(
+    returns: pd.DataFrame,
+    survey: Survey | str | PathLike[str],
+    *,
+    start: str | pd.Period | None = None,
+    method: str | None = None,
+) -> pd.DataFrame:
+    """Edit and impute `returns`, and give the cells table, as `surveymend impute` does.
+
+    `returns` has the columns that `survey` (a `Survey`, or a survey file's path) names. Periods from
+    `start` (such as 2024-03; by default the last) on see only themselves and earlier periods; those
+    before it are start-up history. `method` overrides the survey's. What the command would
+    print as notes is in the result's `attrs["notes"]`.
+    """
+    survey = (survey if isinstance(survey, Survey) else load_survey(survey)).with_method(method)
+    first = None if start is None else survey.calendar.parse(str(start), "start")
+    checked = frame_returns(returns, survey)
+    delivery = receive_without_store(checked, survey)
+    tables = InMemoryRun(checked, survey, first, delivery).tables()
+    cells = pa.concat_tables(tables).to_pandas(date_as_object=False)
+    cells.attrs["notes"] = delivery.notes
+    return cells
+
+
+def impute_files(
+    sources: Sequence[str], survey: Survey, target: Path, start: int | None, show: Show
+) -> tuple[dict[str, int], list[str]]:
+    """Write the cells table of some files. Gives counts of its cells, and the notes for the operator."""
+    check_target(target, inputs=expand(sources))
+    show("Reading", 0, 0)
+    returns = read_returns(sources, survey)
+    delivery = receive_without_store(returns, survey)
+    counts = Counter(dict.fromkeys(["cells", *STATUS_NAMES[:3], "unresolved", "flagged for review"], 0))
+
+    def counted(table: pa.Table) -> pa.Table:
+        statuses = {row["values"]: row["counts"] for row in table["status"].value_counts().to_pylist()}
+        reasons = table["reason"].value_counts().to_pylist()
+        flagged = sum(row["counts"] for row in reasons if row["values"] in FLAGGED_CODES)
+        counts.update({"cells": len(table), "flagged for review": flagged, **statuses})
+        return table
+
+    write_table(map(counted, InMemoryRun(returns, survey, start, delivery, show).tables()), target)
+    return dict(counts), delivery.notes
+
+
+class InMemoryRun:
+    """`delivery` has the register and the overrides, if any are to count."""
+
+    def __init__(
+        self,
+        returns: Returns,
+        survey: Survey,
+        start: int | None,
+        delivery: Delivery | None = None,
+        show: Show = show_nothing,
+    ) -> None:
+        periods, calendar = returns.periods, survey.calendar
+        start = periods[-1] if start is None else start
+        if start > periods[-1]:
+            raise InputError(
+                f"The first {calendar.noun} to process, {calendar.label(start)}, is after the last "
+                f"{calendar.noun} in the data, {calendar.label(periods[-1])}. "
+                f"Give an earlier {calendar.noun}, or add the later returns."
+            )
+        registers, overrides = [], []
+        if delivery and delivery.register is not None:
+            registers.append((delivery.register, periods.start))
+        if delivery and delivery.overrides:
+            overrides.append((overrides_table(delivery.overrides, calendar, run=0), periods.start))
+        self.spec, history = Spec.of(survey, returns.groups), max(start - periods.start, 0)
+        self._maker = BlockMaker(self.spec, periods, history, registers, overrides)
+        self._returns, self._show, self._workers = returns, show, workers_for(survey)
+        cuts = cut_shards(survey, returns.series, len(periods), self._workers)
+        self.shards = [slice(*ends) for ends in pairwise(cuts)]
+
+    def results(self) -> Iterator[pipeline.Imputed]:
+        """Each shard's, in order."""
+        workspace = MemoryWorkspace(self.spec, range(len(self.shards)), [self._maker.periods], self._block)
+        return pipeline.run_in_memory(workspace, self._on_threads)
+
+    def tables(self) -> Iterator[pa.Table]:
+        """The cells table, a shard at a time."""
+        for imputed in self.results():
+            series = self._returns.series.iloc[self.shards[imputed.shard]]
+            yield cells_table(series, self.spec, imputed.block, imputed.cells)
+
+    def _block(self, shard: int) -> Block:
+        rows = self.shards[shard]
+        return self._maker.block(
+            self._returns.series.iloc[rows], *self._returns.dense(rows, self._maker.periods)
+        )
+
+    def _on_threads(self, stage: str, work: Callable[[int], T], shards: range) -> Iterator[T]:
+        """With no more shards under way than there are workers."""
+        with threadpool_limits(1), ThreadPoolExecutor(self._workers) as pool:
+            for done in range(0, len(shards), self._workers):
+                self._show(_ACTIVITIES[stage], done, len(shards))
+                yield from pool.map(work, shards[done : done + self._workers])

@@ -1,0 +1,89 @@
+"""Read and validate returns without running anything, and describe what was read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...config.errors import InputError
+from ...config.loading import load_survey
+from ...config.survey import Survey
+from ...engine.arrays import Floats, Mask
+from ...engine.panel.spec import Spec
+from ..tables.keys import group_numbers
+from ..tables.returns import Returns
+from .reading import expand
+from .reading.text import counted
+from .register import check_coverage, read_register
+from .returns import read_returns
+
+
+@dataclass(frozen=True)
+class InputSummary:
+    summary: str
+    variables: pd.DataFrame
+    """One row a variable: counts of each kind of value, and their range."""
+    notes: tuple[str, ...]
+
+
+def check_files(sources: Sequence[str | Path], survey_file: str | Path) -> InputSummary:
+    """Raises one `InputError` that lists every problem. Values that a run would correct are only counted."""
+    survey, paths = load_survey(survey_file), expand(sources)
+    setting = survey.production.register_file
+    register_path = survey.beside(setting) if setting else None
+    try:
+        returns = read_returns(paths, survey)
+    except InputError as error:
+        try:
+            if register_path:
+                read_register(register_path, survey, ())
+        except InputError as also:
+            raise InputError(f"{error}\n\nIn the register: {also}") from None
+        raise
+    notes = list(returns.notes)
+    if register_path:
+        register, remarks = read_register(register_path, survey, returns.groups)
+        notes += [*remarks, *check_coverage(register, returns.series, str(register_path))]
+    return _describe(returns, survey, len(paths), notes)
+
+
+def _describe(returns: Returns, survey: Survey, files: int, notes: list[str]) -> InputSummary:
+    calendar = survey.calendar
+    first, last = returns.row_period.min(), returns.row_period.max()
+    groups = f" in {counted(len(returns.groups), 'group')}" if survey.group else ""
+    summary = (
+        f"{counted(files, 'file')}: {counted(len(returns.values), 'return')} from "
+        f"{len(returns.series):,} series{groups}, {calendar.label(first)} to {calendar.label(last)}."
+    )
+    silent = np.flatnonzero(np.bincount(returns.row_period - first) == 0) + first
+    if len(silent):
+        notes.append(
+            f"{counted(len(silent), calendar.noun)} with no return at all, from {calendar.label(silent[0])}."
+        )
+    rows = {}
+    bounds = Spec.of(survey, returns.groups).bounds(group_numbers(returns.series, returns.groups))
+    breaches = bounds[returns.row_series].breaches(returns.values).sum(axis=0)
+    for place, (name, variable) in enumerate(survey.variables.items()):
+        values = returns.values[:, place]
+        present = values[~np.isnan(values)]
+        rows[name] = {
+            "missing": len(values) - len(present),
+            "zero": np.count_nonzero(present == 0),
+            "negative": np.count_nonzero(present < 0),
+            "out of bounds": breaches[place],
+            "least": present.min() if len(present) else np.nan,
+            "median": np.median(present) if len(present) else np.nan,
+            "most": present.max() if len(present) else np.nan,
+        }
+        if finer := np.count_nonzero(_finer_than(present, variable.decimals)):
+            notes.append(f"{name}: {counted(int(finer), 'value')} finer than decimals = {variable.decimals}.")
+    return InputSummary(summary, pd.DataFrame.from_dict(rows, orient="index"), tuple(notes))
+
+
+def _finer_than(values: Floats, decimals: int | None) -> Mask:
+    if decimals is None:
+        return np.zeros(0, bool)
+    values = values[np.abs(values) < 1e15]
+    return ~np.isclose(values, values.round(decimals), rtol=1e-12, atol=0)

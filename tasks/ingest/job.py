@@ -1,0 +1,118 @@
+"""A request whose input has been read and checked, and which is then carried out step by step."""
+
+import os
+import time
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from datetime import UTC, datetime
+from importlib.metadata import version
+from importlib.util import find_spec
+
+import numpy as np
+
+from ...config.errors import InputError
+from ...config.loading import parse_survey, survey_text
+from ..store import Run, Store, writing
+from ..store.errors import ShareableError
+from ..store.parts import NO_ROOM
+from ..work.sharding import workers_for
+from . import planning, survey_changes
+from .delivery import Delivery, receive
+from .planning import News
+from .request import Request
+
+_LARGE = 100_000  # series × periods
+
+
+@contextmanager
+def open_job(request: Request) -> Iterator["Job"]:
+    """Read and check all input, and hold the store's lock. Bad input leaves no trace on disk."""
+    store = Store.find(request.store)
+    with ExitStack() as held:
+        if store.exists:
+            job = Job(request, held.enter_context(writing.locked(store.path)))
+        else:
+            writing.check_place(store.path)
+            job = Job(request, store)
+            if held.enter_context(writing.locked(store.path)).runs():
+                raise ShareableError(f"Another run has just started {store.path}. Try again.")
+        held.callback(writing.clear_work, store.path)
+        try:
+            yield job
+        except OSError as error:
+            if error.errno not in NO_ROOM:
+                raise
+            raise ShareableError(
+                f"{store.path} could not be written: {os.strerror(error.errno)}. {job.what_is_published()} "
+                "Make room on the disk, and give the same command again."
+            ) from None
+
+
+class Job:
+    """`delivery`, `news`, `notes` and the times are those of the run to come; `store` has the runs so far."""
+
+    flow_run: str | None = None
+
+    def __init__(self, request: Request, store: Store) -> None:
+        self.request, self.store, self._runs_before = request, store, len(store.runs())
+        self._start_clock()
+        with self.timed("read"):
+            self.survey_text = survey_text(request.survey)
+            self.survey = parse_survey(self.survey_text, str(request.survey))
+            self.asked = request.periods(self.survey.calendar)
+            changed, notes = survey_changes.review(self.survey, store, request)
+            self.delivery = receive(request, self.survey, store)
+        self.news, self.notes = _news(self.delivery, changed), [*notes, *self.delivery.notes]
+        self.version, self.workers = version("surveymend"), workers_for(self.survey, request.workers)
+        self.steps = planning.plan(store.runs(), self.news, request, self.survey, self.version)
+        if self.steps and self.survey.production.dask and not find_spec("prefect_dask"):
+            raise InputError(
+                f"{request.survey}: production.dask needs the package prefect-dask, which is surveymend's "
+                "extra `dask`. Install it, or remove the setting."
+            )
+
+    @property
+    def is_large(self) -> bool:
+        """Whether worker processes would gain more than they take to start."""
+        window = self.survey.production.revision_window
+        periods = sum(len(step.periods) + window for step in self.steps if step.periods)
+        return self.workers > 1 and len(self.delivery.series) * periods >= _LARGE
+
+    @property
+    def added_runs(self) -> tuple[Run, ...]:
+        return self.store.runs()[self._runs_before :]
+
+    @contextmanager
+    def timed(self, stage: str) -> Iterator[None]:
+        began = time.perf_counter()
+        yield
+        self.seconds[stage] += time.perf_counter() - began
+
+    def committed(self, run: Run) -> None:
+        """The inputs are now in the store, so the next step brings nothing new."""
+        self.store, self.notes = Store(self.store.path, (*self.store.runs(), run)), []
+        self.delivery, self.news = Delivery(self.delivery.series), News({}, {}, False, False)
+        self._start_clock()
+
+    def what_is_published(self) -> str:
+        """For the message of a failure."""
+        if not self.added_runs:
+            return "Nothing was published, and the store is as it was."
+        last, calendar = self.store.run(), self.survey.calendar
+        return (
+            f"The {calendar.noun}s up to {calendar.label(last.latest)} are published, as run {last.number}."
+        )
+
+    def _start_clock(self) -> None:
+        self.started, self.seconds = datetime.now(UTC), defaultdict[str, float](float)
+
+
+def _news(delivery: Delivery, survey_changed: bool) -> News:
+    periods, counts = np.unique(delivery.returns.row_period if delivery.returns else [], return_counts=True)
+    return News(
+        returns=dict(zip(periods.tolist(), counts.tolist(), strict=True)),
+        overrides=dict(sorted(Counter(override.cell[2] for override in delivery.overrides).items())),
+        register=delivery.register is not None,
+        survey=survey_changed,
+    )

@@ -1,0 +1,140 @@
+"""Reading analysts' overrides from a spreadsheet."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ...config.errors import did_you_mean
+from ...config.survey import Survey
+from ...engine.arrays import Floats, Ints
+from ..tables.keys import KEYS, places
+from ..tables.overrides import ACTIONS, CONFIRM, SET, WITHDRAW, Cell, Override
+from .reading import Table, fold, read_table
+from .register import first_present, key_columns, spell_groups
+
+Lookup = Callable[[Ints, Ints], Floats]
+"""From places in the series and periods to the latest returns (row, variable), NaN where there is none."""
+
+
+def read_overrides(
+    path: Path, survey: Survey, series: pd.DataFrame, reported: Lookup, earlier: Sequence[Override]
+) -> tuple[list[Override], set[Cell], list[str]]:
+    """A file's new decisions, all the cells that it speaks of, and notes for the operator."""
+    clues = [*key_columns(survey), "period", "variable", "action", "new_value", "who", "why"]
+    table = read_table(path, optional=clues, options=survey.input.for_other_files())
+    form = _Form(table, survey, series)
+    known = {override.cell: override for override in earlier if override.file == path.name}
+    touched = np.flatnonzero((form.action != "") | ~np.isnan(form.new_value))
+    latest = reported(form.series_places(touched), form.period[touched])
+    new, listed = [], set()
+    for row, values in zip(touched.tolist(), latest, strict=True):
+        for override in form.decisions(row, dict(zip(survey.variables, values, strict=True)), path.name):
+            if override.cell in listed:
+                raise table.error(
+                    row, form.unit_column, "has two rows for this month and variable. Keep one."
+                )
+            listed.add(override.cell)
+            if not override.repeats(known.get(override.cell)):
+                form.check_confirmation(row, override)
+                new.append(override)
+    notes = list(table.notes)
+    if untouched := len(table) - len(touched):
+        notes.append(f"{path.name}: rows with no action and no new value, left alone: {untouched:,}.")
+    return new, listed, notes
+
+
+class _Form:
+    """The columns of an overrides file, such as a review list that has been filled in."""
+
+    def __init__(self, table: Table, survey: Survey, series: pd.DataFrame) -> None:
+        self.table, self.survey, self.series = table, survey, series
+        unit_columns = first_present(table, "unit", survey.unit)
+        period = first_present(table, "period", survey.period)
+        group = first_present(table, "group", survey.group)[0] if survey.group else None
+        self.unit_column, self.value_column = unit_columns[0], first_present(table, "new_value", "value")[0]
+        self.unit = table.key(unit_columns, survey.input.key_separator)
+        self.group = spell_groups(table, group, survey, series["group"].dropna().unique().tolist())
+        self.period = table.months(period[0] if len(period) == 1 else (period[0], period[1]))
+        self.variable, self.who, self.why = (table.text(name) for name in ("variable", "who", "why"))
+        # Either of these two may be absent; without both, the reader names the missing action.
+        has_values = table.has(self.value_column)
+        self.new_value = table.numbers(self.value_column) if has_values else np.full(len(table), np.nan)
+        self.action = (
+            table.text("action") if table.has("action") or not has_values else np.full(len(table), "")
+        )
+
+    def series_places(self, rows: Ints) -> Ints:
+        keys = [[self.unit[row] for row in rows], [self.group[row] for row in rows]]
+        found = places(self.series, pa.table(keys, schema=KEYS))
+        for row in rows[found < 0][:1].tolist():
+            own = self.series[self.series["unit"] == self.unit[row]]
+            if len(own):
+                complaint = f'has no returns in group "{self.group[row]}".'
+                complaint += did_you_mean(self.group[row], own["group"])
+            else:
+                complaint = (
+                    f"has never sent a return.{did_you_mean(str(self.unit[row]), self.series['unit'])}"
+                )
+            raise self.table.error(row, self.unit_column, complaint)
+        return found
+
+    def decisions(self, row: int, reported: dict[str, float], file: str) -> list[Override]:
+        action = self._action(row)
+        for name, said in (("who", self.who), ("why", self.why)):
+            if not said[row]:
+                raise self.table.error(row, name, "is blank. The audit trail needs who decided, and why.")
+        overrides = []
+        for variable in self._variables(row, action, reported):
+            value = {SET: self.new_value[row], CONFIRM: reported[variable], WITHDRAW: np.nan}[action]
+            cell = (self.unit[row], self.group[row] or None, int(self.period[row]), variable)
+            value = None if np.isnan(value) else float(value)
+            overrides.append(Override(cell, action, value, self.who[row], self.why[row], file))
+        return overrides
+
+    def check_confirmation(self, row: int, override: Override) -> None:
+        if override.action != CONFIRM:
+            return
+        _, _, period, variable = override.cell
+        if override.value is None:
+            when = self.survey.calendar.label(period)
+            complaint = f"cannot be: no {variable} was reported for {when}. Set a new value."
+            raise self.table.error(row, "action", complaint)
+        for column in (self.value_column, "reported") if self.variable[row] else ():
+            seen = self.new_value[row] if column == self.value_column else self._reported_then[row]
+            if not np.isnan(seen) and not np.isclose(seen, override.value, rtol=1e-9, atol=0):
+                raise self.table.error(
+                    row,
+                    column,
+                    f"is not the value that the row would confirm: the return says {override.value:.12g}. "
+                    'Correct or clear this cell, or use the action "set".',
+                )
+
+    @cached_property
+    def _reported_then(self) -> Floats:
+        """What a review list showed the analyst."""
+        return (
+            self.table.numbers("reported") if self.table.has("reported") else np.full(len(self.table), np.nan)
+        )
+
+    def _action(self, row: int) -> str:
+        action = fold(self.action[row]) or SET
+        if action not in ACTIONS:
+            raise self.table.error(row, "action", f"is not an action.{did_you_mean(action, ACTIONS)}")
+        if action == SET and np.isnan(self.new_value[row]):
+            raise self.table.error(row, "action", f'needs a number in the column "{self.value_column}".')
+        return action
+
+    def _variables(self, row: int, action: str, reported: dict[str, float]) -> list[str]:
+        """A blank stands for the whole return, except where a value is set."""
+        names, given = list(reported), self.variable[row]
+        if not given and (action == WITHDRAW or len(names) == 1):
+            return names
+        if not given and action == CONFIRM:
+            return [name for name in names if not np.isnan(reported[name])] or names
+        if matching := [name for name in names if fold(name) == fold(given)]:
+            return matching
+        raise self.table.error(row, "variable", f"is not a variable.{did_you_mean(given, names)}")

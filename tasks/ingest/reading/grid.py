@@ -1,0 +1,42 @@
+"""What each file format is read into, before any cell is interpreted."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from ....engine.arrays import Ints
+from .header import Rows
+from .text import clean, counted, quoted
+
+SHEET_CELL = pa.struct([("text", pa.string()), ("number", pa.float64())])
+"""A workbook's column may mix text and true numbers. `number` is null for text."""
+
+
+@dataclass
+class Grid:
+    place: str
+    columns: dict[str, pa.ChunkedArray]
+    rows: Ints
+    """(row,); the number by which the user knows each row."""
+    unread: list[list[str]] = field(default_factory=list)
+    """The first cells of each column that was not asked for, as evidence of how numbers are written."""
+    delimiter: str | None = None
+    """Set for text files only."""
+    guessed_encoding: bool = False
+    notes: list[str] = field(default_factory=list)
+
+    def describe_head(self, head: Rows, header: int, read: dict[int, str]) -> None:
+        """Take from a file's first rows its titles and a sample of the columns that are not read."""
+        titles = [at for at in range(header) if any(map(clean, head[at]))]
+        if titles:
+            first = next(filter(None, map(clean, head[titles[0]])))
+            self.notes.append(skipped(self.place, "above the header", np.array(titles) + 1, first))
+        others = [at for at in range(len(head[header])) if at not in read]
+        self.unread = [[row[at] for row in head[header + 1 :] if at < len(row)] for at in others]
+
+
+def skipped(place: str, why: str, rows: Ints, example: str = "") -> str:
+    where = ", ".join(map(str, rows[:5])) + (", …" if len(rows) > 5 else "")
+    shown = f": {quoted(example)}" if example else ""
+    return f"{place}: skipped {counted(len(rows), 'row')} {why} (row{'s' * (len(rows) > 1)} {where}{shown})."

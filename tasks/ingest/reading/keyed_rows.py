@@ -1,0 +1,149 @@
+"""One table of returns as keyed rows: filtered, checked, and in the survey's variables."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....config.errors import InputError, did_you_mean
+from ....config.survey import Survey
+from ....engine.arrays import Floats, Ints
+from .header import matches
+from .labels import Labels
+from .stray_rows import skip_undated
+from .table import Table
+from .text import fold, listed, plain, quoted
+
+
+@dataclass(frozen=True)
+class KeyedRows:
+    """The sound rows of one file, in the file's order."""
+
+    place: str
+    row_numbers: Ints
+    unit: Labels
+    group: Labels
+    """The one text is empty where the survey has no groups."""
+    month: Ints
+    values: list[Floats]
+    """A (row,) array for each variable; only one where each row is a variable."""
+    variable: Ints | None
+    """(row,); set where each row is a variable."""
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The columns that a survey asks of a file."""
+
+    unit: tuple[str, ...]
+    group: tuple[str, ...]
+    period: tuple[str, ...]
+    measures: tuple[str, ...]
+    others: tuple[str, ...]
+
+    @classmethod
+    def of(cls, survey: Survey) -> "Columns":
+        options = survey.input
+        measures = _names(options.value_column) or _variable_columns(survey)
+        others = (*_names(options.variable_column), *options.keep, *options.drop)
+        columns = cls(_names(survey.unit), _names(survey.group), _names(survey.period), measures, others)
+        roles = [*columns.unit, *columns.period, *measures, *_names(options.variable_column)]
+        for names in (roles, [*columns.group, *columns.period, *measures], _variable_columns(survey)):
+            if twice := [name for name in names if names.count(name) > 1]:
+                raise InputError(
+                    f"The survey file uses {quoted(twice[0])} for two things. Correct one of them."
+                )
+        return columns
+
+    @property
+    def all(self) -> list[str]:
+        return list(dict.fromkeys([*self.unit, *self.group, *self.period, *self.others, *self.measures]))
+
+
+def _names(given: str | tuple[str, ...] | None) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else given or ()
+
+
+def _variable_columns(survey: Survey) -> tuple[str, ...]:
+    return tuple(variable.column or name for name, variable in survey.variables.items())
+
+
+def keyed_rows(table: Table, survey: Survey, columns: Columns) -> KeyedRows:
+    """Faults go to `table.problems`, and rows whose key is faulty are left out."""
+    skip_undated(table, columns.period, columns.unit + columns.group, columns.measures)
+    _filter(table, survey)
+    variable = _row_variables(table, survey)
+    precisions = [variable.decimals for variable in survey.variables.values()]
+    if variable is not None:  # one column holds them all
+        precisions = [precisions[0] if len(set(precisions)) == 1 else None]
+    # Arrow converts a long column without holding the interpreter, so the keys are read meanwhile.
+    with ThreadPoolExecutor(1) as pool:
+        measured = pool.submit(
+            lambda: [table.measure(*pair) for pair in zip(columns.measures, precisions, strict=True)]
+        )
+        unit = table.key_labels(columns.unit, survey.input.key_separator)
+        group = _groups(table, survey)
+        month = table.months(survey.period).astype(np.int32)
+        values = [table.accept(measures) for measures in measured.result()]
+    if not table.faulty.any():
+        return KeyedRows(table.place, table.row_numbers, unit, group, month, values, variable)
+    sound = ~table.faulty
+    unit, group = (Labels.compact(labels.codes[sound], labels.texts) for labels in (unit, group))
+    values, variable = [v[sound] for v in values], None if variable is None else variable[sound]
+    return KeyedRows(table.place, table.row_numbers[sound], unit, group, month[sound], values, variable)
+
+
+def _filter(table: Table, survey: Survey) -> None:
+    rules = [("keep", *rule) for rule in survey.input.keep.items()]
+    rules += [("drop", *rule) for rule in survey.input.drop.items()]
+    unwanted = np.zeros(len(table), bool)
+    for setting, column, values in rules:
+        labels, sought = table.labels(column), {fold(value) for value in values}
+        present = {fold(text) for text in labels.texts}
+        for value in values:
+            if len(table) and fold(value) not in present:
+                hint = did_you_mean(value, [quoted(text)[1:-1] for text in labels.texts[:1000]])
+                table.notes.append(
+                    f"{table.place}: input.{setting}: no row has {column} {quoted(value)}.{hint}"
+                )
+        named = labels.where(lambda text, sought=sought: fold(text) in sought)
+        unwanted |= named if setting == "drop" else ~named
+    table.skip(unwanted, "by the filter in the survey file")
+
+
+def _row_variables(table: Table, survey: Survey) -> Ints | None:
+    column, names = survey.input.variable_column, _variable_columns(survey)
+    if column is None:
+        return None
+    texts = table.labels(column).texts
+    places = {text: found[0] for text in texts if (found := matches(text, names))}
+    others = [text for text in texts if text and text not in places]
+    for at, name in enumerate(names):
+        if texts and at not in places.values():
+            hint = did_you_mean(name, [quoted(text)[1:-1] for text in others[:1000]])
+            raise InputError(
+                f"{table.place}, column {quoted(column)}: no row is for the variable {quoted(name)}.{hint} "
+                'Give its name in the data as column = "…" under the variable in the survey file.'
+            )
+    table.skip(table.labels(column).where(set(others).__contains__), f"of other variables, {listed(others)}")
+    labels = table.key_labels(column)
+    return np.array([places.get(text, 0) for text in labels.texts], np.int8)[labels.codes]
+
+
+def _groups(table: Table, survey: Survey) -> Labels:
+    if survey.group is None:
+        return Labels(np.zeros(len(table), np.int8), [""])
+    labels, allowed = table.key_labels(survey.group), survey.bounded_groups
+    if allowed is None:
+        return labels
+    spelling = {form(name): name for form in (plain, fold, str) for name in allowed}
+    names = {t: spelling.get(t) or spelling.get(fold(t)) or spelling.get(plain(t)) for t in labels.texts}
+
+    def complaint(row: int) -> str:
+        hint = did_you_mean(labels.texts[labels.codes[row]], allowed)
+        return f"is not a group that has bounds.{hint} Correct it, or give it bounds in the survey file."
+
+    table.refuse(
+        "Unknown groups", survey.group, labels.where(lambda text: text and not names[text]), complaint
+    )
+    return Labels(labels.codes, [names[text] or text for text in labels.texts])

@@ -1,0 +1,237 @@
+"""A table as read, with getters that turn a column into text, numbers or months."""
+
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from ....config.calendar import MONTHLY
+from ....config.errors import InputError
+from ....config.input import Input
+from ....engine.arrays import Floats, Ints, Mask
+from .dates import Reading, has_open_order, read_month_of_year, read_months, read_spans, read_year
+from .grid import SHEET_CELL, Grid, skipped
+from .header import matches, no_column
+from .kernels import pc
+from .labels import Labels, combinations
+from .measures import Measures
+from .problems import EXAMPLES, Problems
+from .text import cell_text, clean, is_garbled, listed, quoted, unguard
+
+_BLANK_PART = "_"
+_ROUNDED_CODE = re.compile(r"\d[.,]\d+E\+\d\d")
+_BLANK = "is blank. Fill it in, or remove the row."
+
+
+class Table:
+    """Get one from `read_table` or `frame_table`."""
+
+    def __init__(self, grid: Grid, options: Input, numeric: Sequence[str] = ()) -> None:
+        """`numeric` names the columns that are known to hold numbers."""
+        self._grid, self._options = grid, options
+        self._labels: dict[str, Labels] = {}
+        self._numeric = [self.name_of(column) for column in numeric]
+        self.place, self.notes = grid.place, grid.notes
+        self.problems: Problems | None = None
+        """Where set, getters record faults here and carry on, instead of raising."""
+        self.faulty: Mask = np.zeros(len(self), bool)
+        """(row,); rows whose key or month was recorded as a fault."""
+
+    def __len__(self) -> int:
+        return len(self._grid.rows)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._grid.columns)
+
+    @property
+    def row_numbers(self) -> Ints:
+        """(row,); as a spreadsheet shows them."""
+        return self._grid.rows
+
+    def has(self, column: str) -> bool:
+        return bool(matches(column, self.names))
+
+    def text(self, column: str) -> np.ndarray:
+        self._refuse_garbled(column)
+        return self.labels(column).array()
+
+    def key(self, columns: str | Sequence[str], separator: str = " - ") -> np.ndarray:
+        return self.key_labels(columns, separator).array()
+
+    def key_labels(self, columns: str | Sequence[str], separator: str = " - ") -> Labels:
+        """Blank parts are left off the end of a key, and written as _ elsewhere."""
+        columns = [columns] if isinstance(columns, str) else columns
+        for column in columns:
+            self._refuse_garbled(column)
+            rounded = (
+                "is a code that a spreadsheet has rounded. Format the column as text and export it again."
+            )
+            self.refuse("Damaged codes", column, self.labels(column).where(_ROUNDED_CODE.fullmatch), rounded)
+        if len(columns) == 1:
+            keys = self.labels(columns[0])
+        else:
+            codes, parts = combinations([self.labels(column) for column in columns])
+            texts = [_join(part, separator) for part in parts]
+            self._refuse_collisions(columns, parts, texts)
+            keys = Labels(codes, texts)
+        self.refuse("Blank keys", columns[0], keys.where(lambda text: not text), _BLANK)
+        return keys
+
+    def numbers(self, column: str, decimals: int | None = None) -> Floats:
+        """`decimals`, the reporting precision where it is known, helps to tell 1.234 from 1234."""
+        return self.accept(self.measure(column, decimals))
+
+    def measure(self, column: str, decimals: int | None) -> Measures:
+        """The long half of `numbers`. It leaves the table as it is, so another thread may run it."""
+        return Measures(self._grid, self._options, self.name_of(column), self._numeric, decimals)
+
+    def accept(self, measures: Measures) -> Floats:
+        for kind, rows, complaint in measures.faults:
+            self._record(kind, measures.name, rows, lambda _, complaint=complaint: complaint)
+        self.notes += [note for note in measures.notes if note not in self.notes]
+        return measures.values
+
+    def months(self, column: str | Sequence[str], blank: int | None = None) -> Ints:
+        if not isinstance(column, str):
+            return self._years_and_months(column[0], column[1], blank)
+        texts = self.labels(column).texts
+        readings = read_months(texts, self._options.date_order)
+        for text, month in zip(texts, readings, strict=True):
+            if isinstance(month, int) and not self._options.date_order and has_open_order(text):
+                self.notes.append(
+                    f"{self.place}, column {quoted(column)}: {quoted(text)} was read as "
+                    f"{MONTHLY.label(month)}, as the other dates suggest. "
+                    "If that is wrong, set date_order under [input]."
+                )
+                break
+        return self._interpret(column, readings, blank)
+
+    def _years_and_months(self, year: str, month: str, blank: int | None) -> Ints:
+        if blank is not None:
+            no_year, no_month = (self.labels(part).where(lambda text: not text) for part in (year, month))
+            self.refuse("Periods", year, no_year & ~no_month, _BLANK)
+            self.refuse("Periods", month, no_month & ~no_year, _BLANK)
+        januaries = self._interpret(year, [read_year(text) for text in self.labels(year).texts], blank)
+        readings = [read_month_of_year(text) for text in self.labels(month).texts]
+        return januaries + self._interpret(month, readings, None if blank is None else 0)
+
+    def spans(self, column: str) -> tuple[Ints, Ints]:
+        spans = read_spans(self.labels(column).texts, self._options.date_order)
+        first, last = (self._interpret(column, [span[end] for span in spans], None) for end in (0, 1))
+        return first, last
+
+    def error(self, row: int, column: str, complaint: str) -> InputError:
+        return InputError(self._describe(row, self.name_of(column), complaint))
+
+    def labels(self, column: str) -> Labels:
+        name = self.name_of(column)
+        if name not in self._labels:
+            self._labels[name] = Labels.of(self._grid.columns[name], self._tidy)
+        return self._labels[name]
+
+    def cells(self, column: str, rows: Ints) -> list[str]:
+        """The text of a few rows, without going through the whole column."""
+        cells = self._grid.columns[self.name_of(column)]
+        cells = pc.struct_field(cells, "text") if cells.type == SHEET_CELL else cells
+        if len(rows) > 100:
+            return Labels.of(cells.take(rows), self._tidy).array().tolist()
+        return [self._tidy(_scalar_text(cells[row])) for row in rows.tolist()]
+
+    def blank(self, column: str, rows: Ints) -> Mask:
+        """Which of `rows`, given in order, are blank."""
+        if not len(rows):
+            return np.zeros(0, bool)
+        cells = self._grid.columns[self.name_of(column)].slice(rows[0], rows[-1] - rows[0] + 1)
+        return Labels.of(cells.take(rows - rows[0]), self._tidy).where(lambda text: not text)
+
+    def skip(self, rows: Mask, why: str, example: str = "") -> None:
+        """Leave rows out, and say so in the notes."""
+        if not rows.any():
+            return
+        grid, kept = self._grid, ~rows
+        self.notes.append(skipped(self.place, why, grid.rows[rows], example))
+        grid.rows, self.faulty = grid.rows[kept], self.faulty[kept]
+        for name, cells in grid.columns.items():
+            grid.columns[name] = cells.filter(kept)
+        self._labels = {
+            name: Labels.compact(old.codes[kept], old.texts) for name, old in self._labels.items()
+        }
+
+    def refuse(self, kind: str, column: str, rows: Mask, complaint: str | Callable[[int], str]) -> None:
+        """Report a fault in the key or month of `rows`, if there are any."""
+        if rows.any():
+            self.faulty |= rows
+            self._record(kind, column, rows, complaint if callable(complaint) else lambda _: complaint)
+
+    def _record(self, kind: str, column: str, rows: Mask, complaint: Callable[[int], str]) -> None:
+        name, places = self.name_of(column), np.flatnonzero(rows)
+        # Examples of different values say more than the same value five times.
+        first = {
+            text: row
+            for row, text in zip(places[:1000][::-1], self.cells(name, places[:1000])[::-1], strict=True)
+        }
+        examples = sorted(first.values())[:EXAMPLES]
+        problems = self.problems or Problems()
+        problems.add(kind, (self._describe(row, name, complaint(row)) for row in examples), len(places))
+        if self.problems is None:
+            problems.raise_any()
+
+    def _describe(self, row: int, name: str, complaint: str) -> str:
+        text = self.cells(name, np.array([row]))[0]
+        value = quoted(text) if text else "the cell"
+        return f"{self.place}, row {self._grid.rows[row]}, column {quoted(name)}: {value} {complaint}"
+
+    def name_of(self, column: str) -> str:
+        """As the file spells it."""
+        if column in self._grid.columns:
+            return column
+        if not (found := matches(column, self.names)):
+            raise InputError(no_column(self.place, column, self.names))
+        return self.names[found[0]]
+
+    def _tidy(self, text: str) -> str:
+        text = clean(text)
+        return clean(unguard(text)) if self._grid.delimiter and text[:1] in "'=" else text
+
+    def _interpret(self, column: str, readings: Sequence[Reading], blank: int | None) -> Ints:
+        labels = self.labels(column)
+        empty = _BLANK if blank is None else blank
+        by_text = {text: r if text else empty for text, r in zip(labels.texts, readings, strict=True)}
+        bad = labels.where(lambda text: isinstance(by_text[text], str))
+        self.refuse("Periods", column, bad, lambda row: str(by_text[labels.texts[labels.codes[row]]]))
+        months = np.array([0 if isinstance(r, str) else r for r in by_text.values()], np.int64)
+        return months[labels.codes]
+
+    def _refuse_garbled(self, column: str) -> None:
+        if self._grid.guessed_encoding:
+            complaint = (
+                "is in an encoding other than UTF-8 and Windows-1252. Save the file as UTF-8, or set "
+                'its encoding (such as "cp850" or "cp1251") under [input] in the survey file.'
+            )
+            self.refuse("Damaged codes", column, self.labels(column).where(is_garbled), complaint)
+
+    def _refuse_collisions(
+        self, columns: Sequence[str], parts: list[tuple[str, ...]], keys: list[str]
+    ) -> None:
+        first: dict[str, tuple[str, ...]] = {}
+        for part, key in zip(parts, keys, strict=True):
+            if first.setdefault(key, part) != part:
+                raise InputError(
+                    f"{self.place}, columns {listed(columns)}: ({listed(first[key])}) and ({listed(part)}) "
+                    f"both give the unit {quoted(key)}. "
+                    "Set another key_separator under [input] in the survey file."
+                )
+
+
+def _join(parts: tuple[str, ...], separator: str) -> str:
+    last = max((at for at, part in enumerate(parts) if part), default=-1)
+    return separator.join(part or _BLANK_PART for part in parts[: last + 1])
+
+
+def _scalar_text(cell: pa.Scalar) -> str:
+    try:
+        return cell_text(cell.as_py())
+    except (OverflowError, ValueError):
+        return cell.cast(pa.string()).as_py()

@@ -1,0 +1,111 @@
+"""Reading and checking the unit register."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ...config.calendar import Calendar
+from ...config.errors import InputError, did_you_mean
+from ...config.survey import Survey
+from ...engine.arrays import Ints
+from ..tables.register import entries
+from .reading import Table, fold, read_table
+
+_EARLIEST, _LATEST = -(10**6), 10**6  # stand in for blank periods
+
+
+def read_register(path: Path, survey: Survey, groups: Sequence[str | None]) -> tuple[pa.Table, list[str]]:
+    """The register, checked and sorted, and notes for the operator. `groups` are those in use."""
+    clues = [*key_columns(survey), "opened", "closed", "weight", *survey.production.domains]
+    table = read_table(path, optional=clues, options=survey.input.for_other_files())
+    unit_columns = first_present(table, survey.unit, "unit")
+    group_column = next((name for name in (survey.group, "group") if name and table.has(name)), None)
+    opened, closed = (
+        table.months(name, blank=blank) if table.has(name) else np.full(len(table), blank)
+        for name, blank in (("opened", _EARLIEST), ("closed", _LATEST))
+    )
+    if len(wrong := np.flatnonzero(closed < opened)):
+        raise table.error(wrong[0], "closed", "is before the unit opened. Correct one of the two months.")
+    columns = {
+        "unit": _text(table.key(unit_columns, survey.input.key_separator)),
+        "group": _text(spell_groups(table, group_column, survey, groups)),
+        "opened": _dates(survey.calendar, opened),
+        "closed": _dates(survey.calendar, closed),
+        "weight": pa.array(_weights(table)),
+        **{name: _text(table.text(name)) for name in survey.production.domains},
+    }
+    register = pa.table(columns)
+    if len(again := np.flatnonzero(register.select(["unit", "group"]).to_pandas().duplicated())):
+        raise table.error(again[0], unit_columns[0], "is listed more than once. Keep one of its rows.")
+    used = {fold(name) for name in (*unit_columns, group_column or "", *columns)}
+    notes = list(table.notes)
+    if unused := ", ".join(f'"{name}"' for name in table.names if fold(name) not in used):
+        notes.append(f"{path.name}: not used: {unused}. For totals by one, name it in [production] domains.")
+    return register.sort_by([("unit", "ascending"), ("group", "ascending")]), notes
+
+
+def key_columns(survey: Survey) -> list[str]:
+    """The names that a series' keys may have in a file: the returns' own, or those of the cells table."""
+    unit = [survey.unit] if isinstance(survey.unit, str) else survey.unit
+    return list(dict.fromkeys([*unit, survey.group or "group", "unit", "group"]))
+
+
+def first_present(table: Table, *choices: str | tuple[str, ...]) -> tuple[str, ...]:
+    """The first choice of columns that the table has; else the very first, for the getters to complain of."""
+    columns = [(choice,) if isinstance(choice, str) else choice for choice in choices]
+    return next((names for names in columns if all(map(table.has, names))), columns[0])
+
+
+def spell_groups(table: Table, column: str | None, survey: Survey, groups: Sequence[str | None]) -> list[str]:
+    """A column of groups as the returns spell them; "" where there is none."""
+    if column is None or survey.group is None:
+        return [""] * len(table)
+    allowed = survey.bounded_groups
+    spelling = {fold(group): group for group in (*(allowed or ()), *groups) if group}
+    codes, names = pd.factorize(table.text(column))
+    for code, name in enumerate(names):
+        if name and allowed and fold(name) not in spelling:
+            row = int(np.argmax(codes == code))
+            raise table.error(row, column, f"is not a group of this survey.{did_you_mean(name, allowed)}")
+    spelled = [spelling.get(fold(name)) or str(name) for name in names]
+    return [spelled[code] for code in codes]
+
+
+def check_coverage(register: pa.Table, series: pd.DataFrame, name: str) -> list[str]:
+    """Notes on where the register and the returns disagree about who is in the survey."""
+    unlisted = series[entries(register, series) < 0]
+    if len(unlisted) == len(series):
+        raise InputError(
+            f'{name} lists none of the units that have sent returns, such as "{series["unit"].iloc[0]}". '
+            "Check that both write the units' codes alike, leading zeros included."
+        )
+    notes = []
+    if len(unlisted):
+        example = unlisted["unit"].iloc[0]
+        notes.append(f'Series not in the register, which weigh 1: {len(unlisted):,}, such as "{example}".')
+    if unheard := sorted(set(register["unit"].to_pylist()) - set(series["unit"].tolist())):
+        notes.append(
+            "Units in the register that have never sent a return, and so are not imputed: "
+            f'{len(unheard):,}, such as "{unheard[0]}".'
+        )
+    return notes
+
+
+def _weights(table: Table) -> np.ndarray:
+    if not table.has("weight"):
+        return np.ones(len(table))
+    weights = table.numbers("weight")
+    if len(wrong := np.flatnonzero(~(weights > 0))):
+        raise table.error(wrong[0], "weight", "is not a weight. Give a number above 0; 1 counts a unit once.")
+    return weights
+
+
+def _text(words: Sequence[str] | np.ndarray) -> pa.Array:
+    return pa.array([word or None for word in words], pa.string())
+
+
+def _dates(calendar: Calendar, periods: Ints) -> pa.Array:
+    return pa.array(calendar.first_days(periods), mask=np.isin(periods, (_EARLIEST, _LATEST)))

@@ -1,1 +1,0 @@
-"""What is read from a store after a run: counts, exports, the review list and explanations."""

@@ -1,0 +1,83 @@
+"""Gathers the report's sections and fills the template."""
+
+from importlib.resources import files
+from os import PathLike
+
+import jinja2
+
+from ....config.calendar import Calendar
+from ....config.text import printable
+from ...store import Store
+from ...tables.files import replacing
+from .. import wording
+from ..counts import count
+from ..review_list import rank_returns
+from ..vintage import Vintage, open_vintage
+from .health import health_section
+from .sections import Content, review_section, revisions_section, totals_section
+from .verdict import verdict_on
+
+_CHARTED_YEARS = 2
+
+
+def write_report(
+    store: Store | str | PathLike[str],
+    period: int | None,
+    path: str | PathLike[str],
+    as_of: int | None = None,
+) -> str:
+    """Write the report of a period, by default the latest, and give its verdict."""
+    store = store if isinstance(store, Store) else Store.open(store)
+    period = store.periods(as_of)[-1] if period is None else period
+    computed_by = max((run.number for run in store.runs(as_of) if period in run.periods), default=1)
+    with open_vintage(store, as_of, since=computed_by - 1 or None) as vintage:
+        content = _content(vintage, vintage.period(period))
+    with replacing(path) as draft:
+        draft.write_text(_template(store.calendar).render(content), encoding="utf-8")
+    return content["verdict"].headline
+
+
+def _content(vintage: Vintage, period: int) -> Content:
+    survey, cells = vintage.survey_of(period), vintage.cells(period)
+    calendar = vintage.calendar
+    periods = range(max(period - _CHARTED_YEARS * calendar.per_year, vintage.periods[0]), period + 1)
+    counts = count(
+        vintage.table("FROM totals WHERE period = ?", calendar.first_day(period)), calendar, periods[-1:]
+    )
+    review = rank_returns(cells, design := vintage.design(period), list(survey.variables))
+    totals, health = (
+        totals_section(vintage, list(survey.variables), periods),
+        health_section(vintage, survey, cells, period),
+    )
+    return {
+        "survey": survey,
+        "decimals": {name: variable.decimals for name, variable in survey.variables.items()},
+        "period": period,
+        "run": vintage.run,
+        "weighted": design is not None and bool((design["weight"] != 1).any()),
+        "counts": counts,
+        "verdict": verdict_on(
+            survey, counts, totals["published"], review, health["tested"], health["alarms"]
+        ),
+        "totals": totals,
+        "review": review_section(vintage, review, periods),
+        "revisions": revisions_section(vintage, period),
+        "health": health,
+    }
+
+
+def _template(calendar: Calendar) -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(
+            lambda name: (files("surveymend.tasks.review.report") / name).read_text(encoding="utf-8")
+        ),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    filters = (wording.number, wording.percent, wording.small_percent, wording.plural)
+    environment.filters |= {function.__name__: function for function in filters}
+    environment.filters["period_name"] = calendar.name
+    environment.filters["name"] = lambda text: printable(text[:120]) + "…" * (len(text) > 120)
+    return environment.get_template("report.html")

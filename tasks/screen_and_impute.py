@@ -1,0 +1,58 @@
+"""Screen and impute: test each return against its forecast, correct it, and fill its gaps.
+
+`engine.pipeline.screen_and_impute` says why these are one stage. Here its results are written: the cells and
+the models into the run's draft, and the shard's share of the totals into the work folder.
+"""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from ..engine import pipeline
+from ..engine.panel.block import Block, Cells
+from .store.parts import part_path
+from .tables.cells import cells_table, model_table
+from .tables.parquet import write_parquet
+from .tables.totals import total_sums
+from .work.folder import WorkFolder
+
+_PERIODS_IN_A_ROW_GROUP = 12  # small in memory, and quick to pick from the file
+_NO_SUMS = pa.table({"level": pa.array([], pa.string())})
+
+
+def screen_and_impute(folder: Path, batch: int) -> None:
+    work = WorkFolder(folder)
+    for shard in work.batch(batch):
+        _write_shard(work, shard)
+
+
+def _write_shard(work: WorkFolder, shard: int) -> None:
+    series = work.series(shard)
+    design, sums, unused_overrides = work.design(series), [], []
+
+    def row_groups() -> Iterator[pa.Table]:
+        for imputed in pipeline.screen_and_impute(work, shard):
+            for block, cells in _published_parts(imputed, work.plan.first):
+                table = cells_table(series, work.spec, block, cells)
+                sums.append(total_sums(table, design))
+                if block.overrides is not None:
+                    unused_overrides.append(np.isfinite(block.overrides[~cells.present]).sum())
+                yield table
+            if work.plan.describe_models and imputed.block.periods.stop == work.plan.stop:
+                tables = {"models": imputed.model.coefficients(), "diagnostics": imputed.model.diagnostics()}
+                for name, figures in tables.items():
+                    write_parquet(part_path(work.draft, name, shard), [model_table(series, figures)])
+
+    write_parquet(part_path(work.draft, "cells", shard), row_groups())
+    write_parquet(work.totals_path(shard), [part for part in sums if part.num_rows] or [_NO_SUMS])
+    work.unused_overrides_path(shard).write_text(str(sum(unused_overrides)), "ascii")
+
+
+def _published_parts(imputed: pipeline.Imputed, first: int) -> Iterator[tuple[Block, Cells]]:
+    """The periods from `first` on, a row group at a time. Earlier ones only brought the state up to date."""
+    periods = imputed.block.periods
+    for at in range(max(first - periods.start, 0), len(periods), _PERIODS_IN_A_ROW_GROUP):
+        part = slice(at, at + _PERIODS_IN_A_ROW_GROUP)
+        yield imputed.block.during(periods[part]), imputed.cells.during(part)

@@ -1,0 +1,1 @@
+"""The project's tables in memory, and writing them to files."""

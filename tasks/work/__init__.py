@@ -1,0 +1,1 @@
+"""How a run's series are divided among workers, and the files that those pass to each other."""

@@ -1,0 +1,170 @@
+"""A run's work folder: the plan that every task reads, and the files that they pass to each other."""
+
+import operator
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property, reduce
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from pyarrow import feather
+from pydantic import BaseModel
+
+from ...config.loading import load_survey
+from ...config.survey import Survey
+from ...engine.arrays import Arrays
+from ...engine.panel.block import Block
+from ...engine.panel.records import Record, Sums
+from ...engine.panel.spec import Spec
+from ...engine.panel.workspace import R, S
+from ..store import checkpoint, layout
+from ..store.errors import ShareableError
+from ..store.parts import read_part
+from ..store.returns import read_returns_of
+from ..tables.keys import keys_table, places
+from ..tables.register import design_frame
+from .blocks import BlockMaker
+
+Source = tuple[Path, int]
+"""A file of inputs, and the first period for which it counts."""
+
+
+class Plan(BaseModel):
+    store: Path
+    begin: int
+    """The engine starts here: at the checkpoint, or else at the survey's first period."""
+    first: int
+    """Cells are kept from here on."""
+    start: int
+    stop: int
+    next_checkpoint: int | None
+    resume: checkpoint.Checkpoint | None
+    describe_models: bool
+    groups: tuple[str | None, ...]
+    cuts: tuple[int, ...]
+    """Shard k has the series from `cuts[k]` up to `cuts[k + 1]`."""
+    batches: int
+    """A task takes a batch of shards, one after another, since Prefect spends a tenth of a second on each."""
+    returns: list[Source]
+    overrides: list[Source]
+    registers: list[Source]
+
+    @property
+    def spans(self) -> list[range]:
+        """The periods of each block: cut in two where the state is to be kept."""
+        edges = {edge for edge in (self.begin, self.next_checkpoint, self.stop) if edge is not None}
+        return [range(a, b) for a, b in pairwise(sorted(edges))]
+
+
+class WorkFolder:
+    """The pipeline's `Workspace` on disk. Tasks share nothing but this folder, so they can run anywhere."""
+
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = Path(folder)
+        self.draft = self.folder / "run"
+        """Becomes the run's folder in the store."""
+        self.checkpoint = self.folder / "checkpoint"
+
+    def lay_out(self, plan: Plan, series: pd.DataFrame, resumed_series: pd.DataFrame | None) -> None:
+        (self.folder / "plan.json").write_text(plan.model_dump_json(), encoding="utf-8")
+        keys = keys_table(series)
+        feather.write_feather(keys, self.folder / "series.arrow", compression="uncompressed")
+        if resumed_series is not None:
+            np.save(self.folder / "resumed.npy", places(resumed_series, keys))
+
+    @cached_property
+    def plan(self) -> Plan:
+        return Plan.model_validate_json((self.folder / "plan.json").read_bytes())
+
+    @cached_property
+    def survey(self) -> Survey:
+        return load_survey(self.draft / layout.SURVEY)
+
+    @property
+    def spec(self) -> Spec:
+        return self._spec
+
+    @cached_property
+    def _spec(self) -> Spec:
+        return Spec.of(self.survey, self.plan.groups)
+
+    @property
+    def shards(self) -> range:
+        return range(len(self.plan.cuts) - 1)
+
+    @property
+    def spans(self) -> list[range]:
+        return self.plan.spans
+
+    def batch(self, number: int) -> Iterator[int]:
+        """A batch's shards, for as long as the run goes on."""
+        for shard in self.shards[number :: self.plan.batches]:
+            if (self.folder / "abandoned").exists():
+                raise ShareableError("The run was stopped before this task had finished.")
+            yield shard
+
+    def abandon(self) -> None:
+        with suppress(OSError):
+            (self.folder / "abandoned").touch()
+
+    def series(self, shard: int) -> pd.DataFrame:
+        return feather.read_table(self.folder / "series.arrow")[self._rows(shard)].to_pandas()
+
+    def design(self, series: pd.DataFrame) -> pd.DataFrame | None:
+        return design_frame(read_part(self.plan.registers[-1][0]), series) if self.plan.registers else None
+
+    def returns(self, shard: int) -> Block:
+        plan, series = self.plan, self.series(shard)
+        periods = range(plan.begin, plan.stop)
+        maker = BlockMaker(
+            self.spec,
+            periods,
+            # Start-up periods are filled from each other only when they are to be published.
+            history=max(plan.start - plan.begin, 0) if plan.first < plan.start else 0,
+            registers=[(read_part(path), counts_from) for path, counts_from in plan.registers],
+            overrides=[(read_part(path), counts_from) for path, counts_from in plan.overrides],
+        )
+        return maker.block(series, *read_returns_of(self.survey, series, periods, plan.returns))
+
+    def save(self, record: Record, span: range, shard: int | None = None) -> None:
+        checkpoint.save_arrays(self._record_path(type(record), span, shard), record.to_arrays())
+
+    def load(self, kind: type[R], span: range, shard: int | None = None) -> R:
+        return kind.from_arrays(checkpoint.load_arrays(self._record_path(kind, span, shard)))
+
+    def add(self, sums: Sums, span: range, shard: int) -> None:
+        self.save(sums, span, shard)
+
+    def added(self, kind: type[S], span: range) -> S:
+        return reduce(operator.add, (self.load(kind, span, shard) for shard in self.shards))
+
+    def state(self, stage: str, shard: int | None = None) -> Arrays:
+        """What a stage, or without a shard its combining step, starts from."""
+        if (resume := self.plan.resume) is None:
+            return {}
+        folder = checkpoint.checkpoint_folder(self.plan.store)
+        if shard is None:
+            return checkpoint.pooled_state(folder, resume.groups, stage, self.plan.groups)
+        rows = np.load(self.folder / "resumed.npy")[self._rows(shard)]
+        return checkpoint.shard_state(folder, resume.cuts, stage, rows)
+
+    def keep_state(self, state: Arrays, after: range, stage: str, shard: int | None = None) -> None:
+        """Save it if the next checkpoint falls after these periods."""
+        if after.stop == self.plan.next_checkpoint:
+            checkpoint.save_arrays(checkpoint.state_path(self.checkpoint, stage, shard), state)
+
+    def totals_path(self, shard: int) -> Path:
+        """Of what the shard adds to the totals."""
+        return self.folder / f"total-sums-{shard}.parquet"
+
+    def unused_overrides_path(self, shard: int) -> Path:
+        """Of the number of its overrides that are for a period in which their series is not open."""
+        return self.folder / f"unused-overrides-{shard}.txt"
+
+    def _record_path(self, kind: type[Record], span: range, shard: int | None) -> Path:
+        return self.folder / f"{kind.__name__}-{span.start}-{'common' if shard is None else shard}.npz"
+
+    def _rows(self, shard: int) -> slice:
+        return slice(*self.plan.cuts[shard : shard + 2])
