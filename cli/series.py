@@ -236,11 +236,11 @@ def benchmark(
     )
     BenchmarkJob(request)  # refuses bad input before any server is started
     with progress() as show, prefect_session(lambda activity: show(activity, 0, 0)):
-        from ..flows import benchmark as flow
+        from ..flows.benchmark import start
         from ..flows.terminal import attended
 
         with attended(show):
-            summary = flow.benchmark(**request.model_dump(), return_state=False)
+            summary = start(request)
     _say(summary.lines())
 
 

@@ -2,6 +2,7 @@
 
 from functools import partial
 from pathlib import Path
+from typing import cast
 
 from prefect.artifacts import create_markdown_artifact
 
@@ -44,6 +45,11 @@ def benchmark(
     """Benchmark every series to the annual figures in `file`. The edited data stay as they are."""
     request = BenchmarkRequest(**locals())
     return telling_the_operator(partial(_run_stages, request))
+
+
+def start(request: BenchmarkRequest) -> BenchmarkSummary:
+    """Run the flow that a command asks for."""
+    return cast(BenchmarkSummary, benchmark(**request.model_dump()))
 
 
 def _run_stages(request: BenchmarkRequest, show: Show) -> BenchmarkSummary:

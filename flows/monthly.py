@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from prefect.artifacts import create_markdown_artifact, create_progress_artifact, update_progress_artifact
 from prefect.runtime import flow_run
@@ -148,8 +148,8 @@ def start(request: Request) -> RunSummary:
         **{name: getattr(request, name) for name in ("reopen", "force", "accept_survey", "workers")},
     }
     if request.first is None:
-        return run(period=request.period, return_state=False, **parameters)
-    return backfill(first=request.first, last=request.period, return_state=False, **parameters)
+        return cast(RunSummary, run(period=request.period, **parameters))
+    return cast(RunSummary, backfill(first=request.first, last=request.period, **parameters))
 
 
 def _scheduled_period(survey_file: str, timezone: str | None) -> str:
