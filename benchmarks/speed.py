@@ -102,7 +102,9 @@ def month(_: Path) -> Iterator[Row]:
     for method, target in (("paper", 50), ("pooled", 10)):
         spec = Spec.of(survey().survey.with_method(method), returns.groups)
         past, now = (
-            BlockMaker(spec, span).block(returns.series, *returns.dense(slice(None), span))
+            BlockMaker(survey().survey, spec, span).block(
+                returns.series, lambda at, _: returns.dense(slice(None), at)
+            )
             for span in (months[:-1], months[-1:])
         )
         with threadpool_limits(1):

@@ -20,6 +20,10 @@ _EDITING = """Editing, with a unit slip in 2% of returns and a 25% error in anot
   clean_changed   untouched values that were altered
   errors_flagged  25% errors whose return fails the test
   slips_undone    slips that were restored exactly"""
+_LASTING = """Misreporting that lasts three to six periods, in 12% of the series
+  silent     wrong returns that are published unchanged and unflagged
+  corrected  those that were changed
+  log_error  mean absolute log error of what is published for them"""
 
 
 @app.command()
@@ -91,9 +95,11 @@ def evaluate(
         returns = read_returns(files, survey)
         scores = evaluate_returns(returns, survey, method or list(METHODS), months, repeats, seed, show)
     print_notes(returns.notes)
-    for heading, table in ((_IMPUTATION, scores.imputation), (_EDITING, scores.editing)):
+    tables = {_IMPUTATION: scores.imputation, _EDITING: scores.editing, _LASTING: scores.lasting}
+    for heading, table in tables.items():
         out.print(f"\n{heading}\n")
-        out.print(table.to_string(index=False, float_format="{:.3f}".format, na_rep="-"))
+        text = table.to_string(index=False, float_format="{:.3f}".format, na_rep="-")
+        out.print(text if len(table) else "No series has so many complete returns in a row: add --months.")
     if target:
         write_scores(scores, target)
         out.print(f"\nThe scores are in {target}")

@@ -28,6 +28,8 @@ class Input(Section):
     keep: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     drop: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     repeated: Literal["error", "sum", "last"] = "error"
+    periods_covered: str | None = None
+    """The column that says how many periods, up to its own, a return is for."""
 
     def for_other_files(self) -> "Input":
         """What also holds for registers and overrides, which are saved by other programs than the returns."""
@@ -65,6 +67,8 @@ class Input(Section):
     def _check_layout(self) -> Self:
         if (self.variable_column is None) != (self.value_column is None):
             raise ValueError("variable_column and value_column go together. Give both, or neither.")
+        if self.periods_covered and self.repeated == "sum":
+            raise ValueError('periods_covered cannot be added up by repeated = "sum". Give one row a return.')
         return self
 
 

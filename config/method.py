@@ -28,6 +28,10 @@ class Edit(Section):
     """Unset: as the method has it."""
     close_after: int = Field(default=6, ge=1)
     """Silent periods that are imputed before a unit that no register lists counts as closed."""
+    running_totals: bool | tuple[str, ...] = False
+    """All units, or those listed, report the year so far."""
+    year_starts: int = Field(default=1, ge=1)
+    """The period of the year in which running totals start again."""
 
 
 class Intervention(Section):

@@ -15,6 +15,7 @@ from .section import Section
 
 Pair = tuple[float, float]
 UNBOUNDED: Pair = (0.0, math.inf)
+PERIODS_COVERED = "(periods covered)"
 MOST_VARIABLES = 12  # error localization tries every subset of them
 
 
@@ -24,6 +25,10 @@ class Variable(Section):
     decimals: int | None = Field(default=None, ge=-9, le=9)
     column: str | None = None
     """Its name in the data, where that differs from the variable's."""
+    count: bool | None = None
+    """Whether the base is a count. Unset: it is if it has no decimals."""
+    stock: bool = False
+    """A level at one time, which a running total or a return for several periods does not add up."""
 
 
 class Survey(Section):
@@ -52,6 +57,17 @@ class Survey(Section):
     @property
     def calendar(self) -> Calendar:
         return MONTHLY
+
+    @property
+    def measures(self) -> dict[str, Variable]:
+        """All the numbers that a return has: the variables, and then what only describes them."""
+        column = self.input.periods_covered
+        return self.variables | ({PERIODS_COVERED: Variable(decimals=0, column=column)} if column else {})
+
+    @property
+    def base_is_count(self) -> bool:
+        base = next(iter(self.variables.values()))
+        return base.decimals == 0 if base.count is None else base.count
 
     @property
     def bounded_groups(self) -> tuple[str, ...] | None:
@@ -106,6 +122,17 @@ class Survey(Section):
             else:
                 _check_pair(name, given)
         return bounds
+
+    @model_validator(mode="after")
+    def _check_declarations(self) -> Self:
+        calendar, (base, *ratios) = self.calendar, self.variables
+        if self.edit.year_starts > calendar.per_year:
+            raise ValueError(f"edit.year_starts: give a {calendar.noun} from 1 to {calendar.per_year}.")
+        if counts := [name for name in ratios if self.variables[name].count is not None]:
+            raise ValueError(f'variables.{counts[0]}: "count" is a setting of the base. Remove it.')
+        if self.variables[base].count and self.variables[base].decimals != 0:
+            raise ValueError(f"variables.{base}: a count is a whole number. Add decimals = 0.")
+        return self
 
     @model_validator(mode="after")
     def _check_interventions(self) -> Self:

@@ -15,7 +15,7 @@ from ..config.loading import load_survey, survey_text
 from ..config.survey import Survey
 from ..engine.arrays import Floats, Ints, Mask
 from .population import SPECIES, STATES, Population, draw_population
-from .reporting import MISTAKES, draw_gaps, draw_mistakes
+from .reporting import KINDS, draw_gaps, draw_mistakes, draw_spells
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Simulation:
     received: Mask
     """(series, month)."""
     mistake: Ints
-    """(series, month); a place in MISTAKES where a wrong value was reported, else −1."""
+    """(series, month); a place in KINDS where a wrong value was reported, else −1."""
 
     @cached_property
     def returns(self) -> pd.DataFrame:
@@ -41,7 +41,7 @@ class Simulation:
     def truth(self) -> pd.DataFrame:
         """What really happened in every open month, and the kind of `mistake` in its return, if any."""
         is_open = self.population.open
-        mistake = _text([None, *MISTAKES], self.mistake[is_open] + 1)
+        mistake = _text([None, *KINDS], self.mistake[is_open] + 1)
         return self._rows(is_open, self.population.values).assign(mistake=mistake)
 
     @cached_property
@@ -87,14 +87,17 @@ def simulate(
 ) -> Simulation:
     """The defaults give the demo: about 900 abattoirs, each with one to four species.
 
-    About `gaps` of the returns are absent or have blanks, and about `errors` of them have a mistake.
+    About `gaps` of the returns are absent or have blanks, and about `errors` of them have a mistake. A
+    quarter as many again are part of a spell of misreporting.
     """
     survey, end = load_survey("abattoirs"), MONTHLY.parse(last, "last") + 1
     span = range(end - months, end)
-    for_truth, for_mistakes, for_gaps = np.random.default_rng(seed).spawn(3)
+    for_truth, for_mistakes, for_gaps, for_spells = np.random.default_rng(seed).spawn(4)
     population = draw_population(for_truth, survey, series, span)
     reported, mistake = draw_mistakes(for_mistakes, population, errors)
+    draw_spells(for_spells, population, span, errors / 4, reported, mistake)
     silent, blank = draw_gaps(for_gaps, population, gaps)
+    silent |= np.isnan(reported).all(axis=2)
     received = population.open & ~silent
     blank |= ~received[..., None]
     mistake[((reported == population.values) | blank).all(axis=2)] = -1

@@ -4,7 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..config.calendar import MONTHLY
 from ..engine.arrays import Floats, Ints, Mask
+from ..engine.misreporting import SPELLS
 from .population import Population
 
 Mistake = Callable[[np.random.Generator, Floats, Floats], Floats]
@@ -61,6 +63,7 @@ MISTAKES: dict[str, tuple[float, Mistake]] = {
     "negative": (0.01, lambda rng, true, before: _one_variable(rng, true, -true)),
 }
 """Each kind's share of the mistakes, and what it does."""
+KINDS = (*MISTAKES, *(f"lasting {name}".replace(" ", "_") for name in SPELLS))
 
 
 def draw_mistakes(rng: np.random.Generator, population: Population, rate: float) -> tuple[Floats, Ints]:
@@ -77,6 +80,25 @@ def draw_mistakes(rng: np.random.Generator, population: Population, rate: float)
         )
         kind[rows, months] = place
     return written, kind
+
+
+def draw_spells(
+    rng: np.random.Generator, population: Population, months: range, rate: float, written: Floats, kind: Ints
+) -> None:
+    """Add misreporting that lasts, in about `rate` of the returns. Its kinds are numbered
+    after the MISTAKES."""
+    true, (series, span) = population.values, kind.shape
+    mean_length = np.mean([spell.periods for spell in SPELLS.values()])
+    chosen = np.flatnonzero(rng.random(series) < rate * span / mean_length)
+    drawn, start = rng.integers(len(SPELLS), size=len(chosen)), rng.integers(1, max(span, 2), len(chosen))
+    for place, spell in enumerate(SPELLS.values()):
+        rows, first = chosen[drawn == place], start[drawn == place]
+        if spell.from_new_year:
+            first = first - MONTHLY.season(months.start + first) + 1
+        fits = (first >= 1) & (first + spell.periods <= span)
+        rows, during = rows[fits, None], first[fits, None] + np.arange(-1, spell.periods)
+        written[rows, during[:, 1:]] = np.rint(spell.sent(true[rows, during]))
+        kind[rows, during[:, 1:]] = len(MISTAKES) + place
 
 
 def draw_gaps(rng: np.random.Generator, population: Population, rate: float) -> tuple[Mask, Mask]:

@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 
 from .arrays import Floats, Ints, Mask
+from .misreporting import SPELLS
 from .panel.spec import Spec
 from .rules.bounds import rounded
 
 ALL = "all"
 _HIDDEN_WHOLE, _HIDDEN_IN_PART = 0.05, 0.05
 _SLIPPED, _NUDGED = 0.02, 0.02
+_MISREPORTING = 0.12  # of the series
+_WORST_LASTING_ERROR = np.log(1000)
 _WORST_LOG_ERROR = np.log(10)  # also the cost of a cell that is left empty
 
 
@@ -22,6 +25,7 @@ class Estimates(NamedTuple):
     lower: Floats
     upper: Floats
     p_value: Floats
+    flagged: Floats
 
 
 def scorable(spec: Spec, values: Floats, group: Ints, series: Ints, period: Ints) -> Mask:
@@ -81,6 +85,47 @@ def tested_cells(spec: Spec, truth: Floats, slipped: Mask, nudged: Mask, out: Es
     }
     return pd.DataFrame(
         {"variable": np.tile(spec.variables, len(truth))} | {k: x.ravel() for k, x in rates.items()}
+    )
+
+
+def misreport(
+    spec: Spec, truth: Floats, series: Ints, period: Ints, rng: np.random.Generator
+) -> tuple[Floats, Ints]:
+    """The returns with a spell of misreporting in some series, and each one's place in `SPELLS`, or −1."""
+    values, kind = truth.copy(), np.full(len(truth), -1)
+    free = np.ones(series.max() + 1, bool)
+    wanted = max(round(_MISREPORTING * len(np.unique(series)) / len(SPELLS)), 1)
+    for place, spell in enumerate(SPELLS.values()):
+        before = np.arange(len(truth) - spell.periods)
+        last = before + spell.periods
+        unbroken = (series[last] == series[before]) & (period[last] - period[before] == spell.periods)
+        if spell.from_new_year:
+            unbroken &= (spec.calendar.season(period[before]) == 0) & (spell.periods < spec.calendar.per_year)
+        before = rng.permutation(before[unbroken & free[series[before]]])
+        before = rng.permutation(before[np.unique(series[before], return_index=True)[1]])[:wanted]
+        rows, free[series[before]] = before[:, None] + np.arange(spell.periods + 1), False
+        values[rows[:, 1:]], kind[rows[:, 1:]] = rounded(spell.sent(truth[rows]), spec.step), place
+    return values, kind
+
+
+def misreported_returns(truth: Floats, sent: Floats, kind: Ints, out: Estimates) -> pd.DataFrame:
+    wrong = (kind >= 0) & (np.abs(sent - truth) > 0).any(axis=1)
+    changed, flagged = (out.value != sent).any(axis=1), out.flagged.any(axis=1)
+    error = np.abs(np.log(np.maximum(np.nan_to_num(out.value), 1e-300) / truth))
+    columns = {
+        "kind": np.array(list(SPELLS))[kind],
+        "silent": ~changed & ~flagged,
+        "corrected": changed,
+        "log_error": np.minimum(error, _WORST_LASTING_ERROR).mean(axis=1),
+    }
+    return pd.DataFrame(columns)[wrong]
+
+
+def lasting_table(returns: pd.DataFrame) -> pd.DataFrame:
+    by_kind = returns.groupby(["kind", "method"], sort=False)
+    table = by_kind.size().rename("returns").to_frame().join(by_kind.mean()).reset_index()
+    return table.sort_values(
+        "kind", key=lambda kinds: kinds.map(list(SPELLS).index), kind="stable", ignore_index=True
     )
 
 

@@ -52,8 +52,10 @@ class ReturnForecast:
     """The `Basis` of an estimate that rests on each coordinate."""
     seen: Ints
     """(return,); how many of the series' returns the model has taken in."""
-    jump: Floats
-    """How far, in logs, the forecast was moved because this return agrees with the doubted one before."""
+    last_year: Floats | None = None
+    """A jump that the model left out a year ago, and would take for a season if it came again."""
+    zero_chance: Floats | None = None
+    """That a silent series is at rest, by what its peers report."""
     keeps_ratios: bool = False
     """Estimate as offices do, by the forecast ratio to the nearest reported variable."""
 
@@ -61,9 +63,9 @@ class ReturnForecast:
         parts = {f.name: getattr(self, f.name) for f in fields(self)}
         return replace(self, **{n: a[rows] for n, a in parts.items() if isinstance(a, np.ndarray | Scale)})
 
-    @property
-    def new_level(self) -> Mask:
-        return some(self.jump != 0)
+    def shifted(self, shift: Floats) -> "ReturnForecast":
+        """With the log values moved by `shift`."""
+        return replace(self, mean=self.mean + self.scale.step_for(self.mean, shift)) if shift.any() else self
 
     @property
     def variance(self) -> Floats:
@@ -132,9 +134,12 @@ def _weighted_sidak(p_values: Floats, weight: Floats) -> Floats:
 
 def log_density(done: Conditioned) -> Floats:
     """Of the values that a forecast was restricted to, under heavy tails."""
-    spread = np.minimum(done.spread, _VAGUEST)
-    distance = (_DENSITY_TAILS + 1) / 2 * np.log1p(done.standardized**2 / _DENSITY_TAILS)
-    return ((-1 - np.log(spread) - distance) * done.free).sum(axis=-1)
+    return (t_log_density(done.surprise, done.spread) * done.free).sum(axis=-1)
+
+
+def t_log_density(surprise: Floats, spread: Floats) -> Floats:
+    distance = (_DENSITY_TAILS + 1) / 2 * np.log1p((surprise / spread) ** 2 / _DENSITY_TAILS)
+    return -1 - np.log(np.minimum(spread, _VAGUEST)) - distance
 
 
 def restricted(scale: Scale, mean: Floats, covariance: Floats, values: Floats) -> Conditioned:

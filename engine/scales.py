@@ -106,6 +106,14 @@ class Scale:
         odds = np.exp(np.clip(z, -_LARGEST_LOG, _LARGEST_LOG))
         return np.log((self.a + odds) / (1 + odds / self.b))
 
+    def step_for(self, z: Floats, shift: Floats) -> Floats:
+        """The change in z (return, variable) that moves the log values by `shift`, which is mostly 0."""
+        step, ratios = np.zeros_like(z), self.log_ratios(shift)
+        rows = np.flatnonzero(ratios.any(axis=-1))
+        part = self[rows]
+        step[rows] = (part.squeeze(part.release(z[rows]) + ratios[rows]) - z[rows]) * (ratios[rows] != 0)
+        return step
+
     def slope(self, z: Floats) -> Floats:
         """d log ratio / dz."""
         with np.errstate(divide="ignore"):

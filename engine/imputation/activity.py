@@ -1,4 +1,4 @@
-"""When each series is open, whether it is at rest, and the most that it has reported."""
+"""When each series is open, and whether it is at rest."""
 
 import numpy as np
 
@@ -19,13 +19,12 @@ class Activity:
         self._silent = memory.take("activity.silent", dtype=np.int32)
         self.idle = memory.take("activity.idle", spec.width, dtype=bool)
         """(series, variable); the last report was a zero that rounding does not explain."""
-        self.peak = memory.take("activity.peak", spec.width)
         self._years = memory.take("activity.years", slots=spec.calendar.per_year, dtype=np.int8)
         """By season: how many years running the series was active (+) or at rest (−)."""
 
-    def open(self, at: int, values: Floats) -> Mask:
-        """Take in the period's returns, and say which series are to have values in it."""
-        answered, period = some(~np.isnan(values)), self._periods[at]
+    def open(self, at: int, answered: Mask, moved: Mask) -> Mask:
+        """Which series are to have values in the period. One that has `moved` goes on in another group."""
+        period = self._periods[at]
         before, now = self._years[self._season(period - 1)], self._years[self._season(period)]
         self.idle[(before == _YEARS_RUNNING) & (now == -_YEARS_RUNNING)] = True
         self.idle[(before == -_YEARS_RUNNING) & (now == _YEARS_RUNNING)] = False
@@ -35,7 +34,7 @@ class Activity:
         if self._registered is not None:
             listed = self._registered[:, at]
             alive = (alive | (listed == OPEN)) & (listed != CLOSED)
-        return answered | (self._born & alive)
+        return answered | (self._born & alive & ~moved)
 
     def learn(self, at: int, observed: Floats, bounds: Bounds) -> None:
         """`observed` holds the values that are no forecasts, and NaN elsewhere."""
@@ -47,7 +46,6 @@ class Activity:
         years = self._years[self._season(self._periods[at])]
         years[active] = np.clip(years[active] + 1, 1, _YEARS_RUNNING)
         years[at_rest] = np.clip(years[at_rest] - 1, -_YEARS_RUNNING, -1)
-        np.fmax(self.peak, observed, out=self.peak)
 
 
 def gaps_to_fill_with_zero(kept: Floats, idle: Mask, expected: Floats, bounds: Bounds) -> Mask:

@@ -33,14 +33,16 @@ def estimate(forecast: ReturnForecast, bounds: Bounds, known: Floats, peak: Floa
     baseless = _log_variance(scale.jacobian(done.mean), done.covariance) > UNKNOWN / 100
 
     reached = np.where(peak > 0, peak, np.inf)
-    growth = np.fmax.reduce(known / reached, axis=-1, keepdims=True, initial=1)
-    wanted = np.minimum(wanted, reached * growth * _MOST_GROWTH)
+    with np.errstate(over="ignore"):
+        growth = np.fmax.reduce(known / reached, axis=-1, keepdims=True, initial=1)
+        wanted = np.minimum(wanted, reached * growth * _MOST_GROWTH)
     wanted[:, 0] = np.maximum(wanted[:, 0], bounds.step[0])  # a zero base would mean a unit at rest
     value = bounds.place(known, np.where(baseless, np.nan, wanted))
 
     least, most = bounds.ranges(known, bounds.step / 2)
     centre = np.clip(wanted, least, most)
     lower = np.minimum(rounded(np.maximum(centre * np.exp(-down), least), bounds.step), value)
+    lower[:, 0] = np.maximum(lower[:, 0], np.minimum(value[:, 0], bounds.counted))
     upper = np.maximum(rounded(np.minimum(centre * np.exp(up), most), bounds.step), value)
     return Estimate(value, np.where(gaps, lower, np.nan), np.where(gaps, upper, np.nan))
 

@@ -1,14 +1,24 @@
 """A shard's periods in turn: forecast, screen, impute, and let each series' model learn."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from ..arrays import by_period
+from ..arrays import Floats, by_period, some
 from ..methods import Method, Published, UnitModel
+from ..methods.continuity import continuity_of
 from ..methods.usual import UsualRatios
 from ..panel.block import Cells
+from ..panel.reasons import UNFLAGGED, Finding
 from ..panel.state import Memory
 from ..panel.workspace import Shard
+from ..rules.bounds import Bounds
+from ..scales import Scale
+from ..screening.assessment import Assessment, Sent
+from ..screening.declarations import Apportioner
+from ..screening.evidence import Evidence
 from ..screening.screen import PeriodReturns
+from ..screening.surprise import Baseline
 from . import startup
 from .activity import Activity
 from .period import impute_period
@@ -16,34 +26,75 @@ from .results import PeriodResults
 
 
 def run_recursion(shard: Shard, method: Method, model: UnitModel, memory: Memory) -> Cells:
-    block, edited, bounds, policy = shard.block, shard.edited, shard.bounds, method.policy
-    activity, usual = Activity(shard.spec, block, memory), shard.common(UsualRatios)
+    spec, block, bounds, policy = shard.spec, shard.block, shard.bounds, method.policy
+    activity, evidence = Activity(spec, block, memory), Evidence(spec, bounds, memory)
+    apportioner, usual = Apportioner(spec, block, memory), shard.common(UsualRatios)
+    continuity = continuity_of(shard, memory)
     reported, present = by_period(block.reported), block.received.copy()
     results = PeriodResults.blank(*reported.shape)
-    for at in range(len(block.periods)):
-        is_open, now = activity.open(at, edited.values[at]), results[at]
-        returns = PeriodReturns(
-            reported=reported[at],
-            values=edited.values[at],
-            by_analyst=edited.by_analyst[at],
-            passes=edited.passes[at],
-            peak=activity.peak,
-            ceiling=np.exp(usual.ceiling[at, block.group]),
-            idle=activity.idle,
+    for at, period in enumerate(block.periods):
+        forecasts, now = model.forecast(at), results[at]
+        baseline = Baseline.of(forecasts, spec.parent)
+        sent = Sent.of(shard.edited, at, reported[at])
+        sent = _with_shares(sent, apportioner.shares(at, baseline.expected(bounds), sent.values), bounds)
+        is_open = activity.open(
+            at, some(~np.isnan(sent.values) | ~np.isnan(sent.reported)), continuity.moved[at]
         )
-        for forecast in model.forecast(at, edited.passed[at]):
+
+        peak = evidence.peak.copy()
+        assessment = evidence.assess(period, baseline, sent)
+        returns = PeriodReturns(sent, assessment, peak, np.exp(usual.ceiling[at, block.group]), activity.idle)
+        for forecast in forecasts:
             if (wanted := is_open[forecast.rows]).any():
                 forecast = forecast if wanted.all() else forecast[wanted]
                 rows = forecast.rows
                 now[rows] = impute_period(policy, forecast, bounds[rows], returns[rows])
-        observed = now.observed
-        model.learn(at, Published(edited.passed[at], now.value, observed, edited.by_analyst[at]))
-        activity.learn(at, np.where(observed, now.value, np.nan), bounds)
+
+        published = _to_learn(now, sent, assessment, baseline, bounds)
+        model.learn(at, published)
+        evidence.reached(np.where(published.observed, published.value, np.nan))
+        activity.learn(at, np.where(now.observed, now.value, np.nan), bounds)
         present[:, at] |= is_open
 
     if block.history:
         if policy.undo_slips:
-            startup.undo_first_slips(results[: block.history], bounds)
+            startup.undo_first_slips(spec, results[: block.history], bounds, shard.edited.by_analyst)
         startup.interpolate(results[: block.history], bounds)
-    results.restore_unchanged(edited.values)
-    return results.cells(present)
+    if block.set_aside is not None:
+        results.finding[by_period(block.set_aside) & (results.finding == Finding.MISSING)] = Finding.SET_ASIDE
+    at, row = np.nonzero(continuity.finding)
+    plain = np.isin(results.finding[at, row], UNFLAGGED) & ~np.isnan(results.value[at, row])
+    plain &= ~shard.edited.by_analyst[at, row]
+    results.finding[at, row] = np.where(plain, continuity.finding[at, row, None], results.finding[at, row])
+    return results.cells(present, reported, shard.edited)
+
+
+def _with_shares(sent: Sent, shares: Floats, bounds: Bounds) -> Sent:
+    declared = ~np.isnan(shares)
+    if not declared.any():
+        return sent
+    values = np.where(declared, shares, sent.values)
+    return replace(sent, values=values, declared=declared, passes=bounds.hold(values))
+
+
+def _to_learn(
+    now: PeriodResults, sent: Sent, assessment: Assessment, baseline: Baseline, bounds: Bounds
+) -> Published:
+    """What was published, but with a clear error put right, and the forecast in place of a doubted value."""
+    put_right = assessment.error != 0
+    value, observed = np.where(put_right, assessment.true, now.value), now.observed | put_right
+    doubted = np.isnan(assessment.true) & (sent.values > 0) & observed
+    rows = np.flatnonzero(some(doubted))
+    scale = Scale.logs(bounds[rows])
+    ratios = scale.forward(np.where(doubted[rows], np.nan, value[rows]))
+    forecast = scale.log_ratios(baseline.logs[rows] + assessment.shift[rows])
+    instead = scale.backward(np.where(np.isnan(ratios), forecast, ratios))
+    value[rows] = np.where(value[rows] > 0, instead, value[rows])
+    could_be_seasonal = sent.passes & assessment.may_recur
+    return Published(
+        sent=np.where(could_be_seasonal[:, None], sent.values, np.nan),
+        value=value,
+        observed=observed & ~doubted,
+        confirmed=sent.by_analyst,
+        shift=assessment.level_shift,
+    )

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
-from ..panel.block import Cells
-from ..panel.reasons import Basis, Finding, Status, reason_number
+from ..panel.block import Cells, Edited
+from ..panel.reasons import UNFLAGGED, Basis, Finding, Status, reason_number
 from ..rules.bounds import rounded
 
 _MEAN_ERROR = 0.19  # an estimate's mean absolute error over the width of its interval, for a t on 5 df
-_FALSE_SLIP = 0.1  # the risk, as a share of its value, in rescaling a return that kept the bounds
+_IN_PLACE = np.isin(list(Basis), (Basis.NONE, Basis.CLIPPED, Basis.RESCALED, Basis.INCREASE, Basis.SHARE))
+_FLAGGED = ~np.isin(list(Finding), UNFLAGGED)
 
 
 @dataclass(frozen=True)
@@ -44,47 +45,47 @@ class PeriodResults:
     @property
     def observed(self) -> Mask:
         """The value was reported, overridden or corrected in place."""
-        in_place = (self.basis == Basis.NONE) | (self.basis == Basis.CLIPPED) | (self.basis == Basis.RESCALED)
-        return in_place & ~np.isnan(self.value)
+        return _IN_PLACE[self.basis] & ~np.isnan(self.value)
 
-    def restore_unchanged(self, given: Floats) -> None:
+    def cells(self, present: Mask, reported: Floats, edited: Edited) -> Cells:
+        """Finish the reasons, which changes these results. Arrays but `present` have the period first."""
+        self._restore_unchanged(reported)
+        by_analyst = edited.by_analyst | (
+            (edited.basis == Basis.RESCALED_BY_ANALYST) & (self.basis == Basis.NONE)
+        )
+        cases = {
+            Status.UNRESOLVED: np.isnan(self.value),
+            Status.OVERRIDDEN: by_analyst,
+            Status.IMPUTED: np.isnan(reported),
+            Status.CORRECTED: self.basis != Basis.NONE,
+        }
+        status = np.select(list(cases.values()), [np.int8(case) for case in cases], np.int8(Status.REPORTED))
+        basis = np.where((self.basis == Basis.NONE) & (self.value != reported), edited.basis, self.basis)
+
+        numbers = ("value", "lower", "upper", "p_value", "expected", "risk")
+        columns = {name: getattr(self, name) for name in numbers}
+        columns |= {
+            "status": status,
+            "reason": reason_number(self.finding, basis),
+            "flagged": _FLAGGED[self.finding],
+        }
+        return Cells(present, **{name: array.swapaxes(0, 1) for name, array in columns.items()})
+
+    def _restore_unchanged(self, reported: Floats) -> None:
         """A value that was set aside can come back as its own estimate, and is then no correction."""
-        cells = np.nonzero((self.value == given) & (self.basis != Basis.NONE))
+        cells = np.nonzero((self.value == reported) & (self.basis != Basis.NONE))
         self.finding[cells] = np.where(
             self.finding[cells] == Finding.INCOMPATIBLE, Finding.SUSPECT, Finding.ACCEPTED
         )
         self.basis[cells], self.lower[cells], self.upper[cells] = Basis.NONE, np.nan, np.nan
 
-    @property
-    def status(self) -> Ints:
-        by_analyst = np.isin(
-            self.finding, (Finding.CONFIRMED, Finding.OVERRIDE, Finding.OVERRIDE_BREAKS_BOUND)
-        )
-        cases = {
-            Status.UNRESOLVED: np.isnan(self.value),
-            Status.OVERRIDDEN: by_analyst,
-            Status.IMPUTED: self.finding == Finding.MISSING,
-            Status.CORRECTED: self.basis != Basis.NONE,
-        }
-        return np.select(
-            list(cases.values()), [np.int8(status) for status in cases], np.int8(Status.REPORTED)
-        )
 
-    def cells(self, present: Mask) -> Cells:
-        numbers = ("value", "lower", "upper", "p_value", "expected", "risk")
-        columns = {name: getattr(self, name) for name in numbers}
-        columns |= {"status": self.status, "reason": reason_number(self.finding, self.basis)}
-        return Cells(present, **{name: array.swapaxes(0, 1) for name, array in columns.items()})
-
-
-def set_rescaled_intervals(out: PeriodResults, cells: tuple[Ints, ...], sent: Floats, step: Floats) -> None:
-    """A rescaled value is known to within its rounding, which was rescaled too; and it may have been true."""
+def set_intervals(out: PeriodResults, cells: tuple[Ints, ...], reach: Floats, step: Floats) -> None:
+    """`reach` each way in logs, and at least a step: a value that was worked out is never known exactly."""
     value, step = out.value[cells], step[cells[-1]]
-    play = step / 2 * np.maximum(value / sent[cells], 1)
-    out.lower[cells] = np.minimum(rounded(value - play * 0.95, step), value)
-    out.upper[cells] = np.maximum(rounded(value + play * 0.95, step), value)
-    kept_bounds = out.p_value[cells[:-1]] != 0
-    out.risk[cells] = np.fmax(out.risk[cells], play / 2) + _FALSE_SLIP * value * kept_bounds
+    out.lower[cells] = np.maximum(np.minimum(rounded(value * np.exp(-reach), step), value - step), 0)
+    out.upper[cells] = np.maximum(rounded(value * np.exp(reach), step), value + step)
+    out.risk[cells] = np.fmax(out.risk[cells], interval_risk(out.lower[cells], out.upper[cells]))
 
 
 def interval_risk(lower: Floats, upper: Floats) -> Floats:

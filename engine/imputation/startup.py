@@ -3,21 +3,27 @@
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, every, some, zero_filled
-from ..panel.reasons import Basis, Finding, Status
+from ..panel.reasons import Basis, Finding
+from ..panel.spec import Spec
+from ..panel.state import Memory
 from ..return_forecast import UNKNOWN, ReturnForecast, Tails
 from ..rules.bounds import Bounds
 from ..scales import Scale
-from ..screening.unit_slips import undo_slips
+from ..screening.assessment import Sent
+from ..screening.evidence import Evidence
+from ..screening.surprise import Baseline
 from .estimation import estimate
-from .results import PeriodResults, interval_risk, set_rescaled_intervals
+from .results import PeriodResults, interval_risk, set_intervals
 
 _LASTING = 0.6  # θ
 _WILD = 6.0  # standard deviations; a larger surprise after a gap is trusted no further
 _UNSEEN_SPREAD = 0.2  # in logs, of a ratio that is carried back to before its first report
 _TAILS = 4.0
+_DOUBTS = (Finding.POSSIBLE_UNIT_SLIP, Finding.POSSIBLE_RUNNING_TOTAL, Finding.POSSIBLE_SEVERAL_PERIODS)
+_DOUBTED = np.isin(list(Finding), (*_DOUBTS, Finding.COPIED, Finding.OVERRIDE_FAR_OFF))
 
 
-def undo_first_slips(results: PeriodResults, bounds: Bounds) -> None:
+def undo_first_slips(spec: Spec, results: PeriodResults, bounds: Bounds, by_analyst: Mask) -> None:
     """A series' first return has no past to be tested against, so the next three stand in for one."""
     scale = Scale.logs(bounds)
     z = scale.forward(np.where(results.basis == Basis.NONE, results.value, np.nan))
@@ -25,16 +31,21 @@ def undo_first_slips(results: PeriodResults, bounds: Bounds) -> None:
     row = np.flatnonzero(order[-1] >= 4)
     first, *later = ((order[:, row] == place).argmax(axis=0) for place in range(1, 5))
     next_three = z[np.array(later), row]
-    spread = np.maximum(np.ptp(next_three, axis=0), _UNSEEN_SPREAD)
-    forecast = _independent(scale[row], np.median(next_three, axis=0), spread**2)
-    wild = some(np.abs(z[first, row] - forecast.mean) > _WILD * spread)
-    at, sent = (first[wild], row[wild]), results.value.copy()
-    undone = undo_slips(forecast[wild], bounds[at[1]], sent[at], results[at].status != Status.REPORTED)
-    index, variable = np.nonzero(undone != sent[at])
+    mean, spread = np.median(next_three, axis=0), np.maximum(np.ptp(next_three, axis=0), _UNSEEN_SPREAD)
+    far = some(np.abs(z[first, row] - mean) > _WILD * spread)
+    at, bounds = (first[far], row[far]), bounds[row[far]]
+
+    values, fixed = results.value[at], by_analyst[at]
+    baseline = Baseline(
+        mean[far] @ scale.path.T, spread[far] ** 2, np.full(len(values), 3), np.zeros_like(values)
+    )
+    sent = Sent(values, values, fixed, fixed, np.zeros_like(fixed), bounds.hold(values))
+    assessment = Evidence(spec, bounds, Memory({}, len(values))).assess(0, baseline, sent)
+    index, variable = np.nonzero(assessment.error == Finding.UNIT_SLIP)
     cells = (at[0][index], at[1][index], variable)
-    results.value[cells], results.finding[cells] = undone[index, variable], Finding.UNIT_SLIP
-    results.basis[cells], results.risk[cells] = Basis.RESCALED, 0
-    set_rescaled_intervals(results, cells, sent, bounds.step)
+    results.value[cells], results.finding[cells] = assessment.true[index, variable], Finding.UNIT_SLIP
+    results.basis[cells], results.risk[cells] = Basis.RESCALED, assessment.risk_if_corrected[index, variable]
+    set_intervals(results, cells, np.full(len(index), _UNSEEN_SPREAD), bounds.step)
 
 
 def interpolate(results: PeriodResults, bounds: Bounds) -> None:
@@ -44,13 +55,13 @@ def interpolate(results: PeriodResults, bounds: Bounds) -> None:
     surprise at the end of a gap then says something about every period inside it.
     """
     scale, known = Scale.logs(bounds), np.where(results.observed, results.value, np.nan)
-    z = scale.forward(known)
+    z = scale.forward(np.where(_DOUBTED[results.finding], np.nan, known))
     periods = np.arange(len(z), dtype=np.int16)[:, None, None]
     before = np.maximum.accumulate(np.where(np.isnan(z), -1, periods), axis=0)
     after = np.minimum.accumulate(np.where(np.isnan(z), len(z), periods)[::-1], axis=0)[::-1]
     estimated = ~results.observed & (results.basis != Basis.NONE)
     informed = np.isnan(z) & (after < len(z))
-    chosen = some(estimated) & some(informed) & ~some((results.basis == Basis.RESTING) | (known == 0))
+    chosen = some(estimated) & some(informed) & ~some((results.value == 0) | (results.lower == 0))
     period, row = np.nonzero(chosen)
     if not len(row):
         return
@@ -109,5 +120,4 @@ def _independent(scale: Scale, mean: Floats, variance: Floats) -> ReturnForecast
         tolerance=np.zeros_like(mean),
         basis=np.full(mean.shape, Basis.INTERPOLATED),
         seen=np.full(count, 3),
-        jump=np.zeros_like(mean),
     )

@@ -12,22 +12,30 @@ from ..panel.spec import Spec
 from ..panel.state import Memory
 from ..panel.workspace import Shard
 from ..return_forecast import ReturnForecast
+from ..screening.assessment import LevelShift
 from ..screening.policy import Policy
+from .continuity import ContinuityFit
 from .description import coefficients_table, diagnostics_table
 from .group_fit import GroupFit
 from .usual import UsualRatiosFit
 
+COMMON_FITS = (UsualRatiosFit(), ContinuityFit())
+"""What screening needs to know of the other units, under any method."""
+
 
 @dataclass(frozen=True)
 class Published:
-    """How a period ended. Arrays are (series, variable), NaN where there is no value."""
+    """What a model may learn from a period. Arrays are (series, variable), NaN where there is no value."""
 
     sent: Floats
-    """The returns that kept the hard edits, as they came."""
+    """The returns as they came, unless they broke a hard edit or are explained as an error."""
     value: Floats
+    """As published, but with the forecast in place of a value that is in doubt."""
     observed: Mask
     """The value was reported, overridden or corrected in place; it is no forecast."""
-    by_analyst: Mask
+    confirmed: Mask
+    """An analyst stands behind the value."""
+    shift: LevelShift
 
 
 class UnitModel(ABC):
@@ -37,8 +45,8 @@ class UnitModel(ABC):
         self.spec, self.block, self.bounds = shard.spec, shard.block, shard.bounds
 
     @abstractmethod
-    def forecast(self, at: int, sent: Floats) -> list[ReturnForecast]:
-        """Forecasts that together cover each series once. `sent` only confirms changes of level."""
+    def forecast(self, at: int) -> list[ReturnForecast]:
+        """Forecasts that together cover each series once."""
 
     @abstractmethod
     def learn(self, at: int, published: Published) -> None: ...
@@ -55,9 +63,9 @@ class UnitModel(ABC):
 class Method(ABC):
     """A method owns its fits, its series' model and its editing policy. The rest is common to all."""
 
-    passes: ClassVar[tuple[tuple[GroupFit[Any], ...], ...]] = ((UsualRatiosFit(),),)
-    """The fits of each pass over the shards; a later pass may read an earlier one. Screening needs the usual
-    ratios, so every method has them."""
+    passes: ClassVar[tuple[tuple[GroupFit[Any], ...], ...]] = (COMMON_FITS,)
+    """The fits of each pass over the shards; a later pass may read an earlier one. The first has the
+    `COMMON_FITS`."""
     policy_class: ClassVar[type[Policy]] = Policy
     settings: ClassVar[tuple[str, ...]] = ()
     """The keys of `[model]` that it reads."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints, some, zero_filled
+from ..arrays import Floats, Ints, Mask, some, zero_filled
 from ..panel.reasons import Basis
 from ..panel.records import Record, Sums
 from ..panel.spec import Spec
@@ -13,10 +13,9 @@ from ..panel.tally import Bins, on_grid
 from ..panel.workspace import Shard
 from ..return_forecast import ReturnForecast, Tails
 from ..scales import Scale, positive_log
-from ..screening.level_shifts import PendingShifts
 from .group_fit import GroupFit
-from .method import Method, Published, UnitModel
-from .usual import UsualRatios, UsualRatiosFit
+from .method import COMMON_FITS, Method, Published, UnitModel
+from .usual import UsualRatios
 
 _GROWTH = Bins(-12, 12, bend=1, count=25)
 _WILD = np.log(6)  # a unit whose growth is this far from its group's median stays out of the link
@@ -29,7 +28,10 @@ _TAILS = 5.0
 
 @dataclass(frozen=True)
 class LinkSums(Sums):
-    """Tallies by growth of the units that reported both now and then, with their values at both times."""
+    """Tallies by growth of the units that reported both now and then, with their values at both times.
+
+    The first bin has those that are now zero, and the last those that rose from it.
+    """
 
     on_period: Floats
     on_year: Floats
@@ -37,10 +39,12 @@ class LinkSums(Sums):
 
 @dataclass(frozen=True)
 class Links(Record):
-    """The log growth (period, group, variable) of the matched totals; NaN where no unit was matched."""
+    """The growth factor (period, group, variable) of the matched totals; NaN where there is none."""
 
     on_period: Floats
     on_year: Floats
+    all_zero: Mask
+    """Units were matched with the last period, and all now report zero."""
 
 
 class LinksFit(GroupFit[LinkSums]):
@@ -49,29 +53,46 @@ class LinksFit(GroupFit[LinkSums]):
     def tally(self, shard: Shard, memory: Memory) -> LinkSums:
         passed, year = shard.edited.passed, shard.spec.calendar.per_year
         last_year = memory.take("links.year", shard.spec.width, slots=year)
-        series = np.concatenate([last_year, np.where(passed > 0, passed, 0)])
-        last_year[:] = series[-year:]
+        answered = memory.take("links.answered", shard.spec.width, slots=year, dtype=bool)
+        series = np.concatenate([np.where(answered, last_year, np.nan), passed])
+        last_year[:], answered[:] = zero_filled(series[-year:]), ~np.isnan(series[-year:])
 
         def matched(lag: int) -> Floats:
             now, before = series[year:], series[year - lag : -lag]
             # Whole and fractional parts are summed apart, so that the sums are exact.
-            parts = [part for x in (now, before) for part in (np.floor(x), on_grid(x % 1, 30))]
-            growth = positive_log(now) - positive_log(before)
+            parts = [
+                part for x in map(zero_filled, (now, before)) for part in (np.floor(x), on_grid(x % 1, 30))
+            ]
+            growth = np.clip(positive_log(now) - positive_log(before), _GROWTH.low + 2, _GROWTH.high - 2)
+            growth[(now == 0) & (before >= 0)], growth[(now > 0) & (before == 0)] = _GROWTH.low, _GROWTH.high
             return _GROWTH.tally(_GROWTH.place(growth), shard.block.group, len(shard.spec.groups), *parts)
 
         return LinkSums(matched(1), matched(year))
 
     def solve(self, spec: Spec, periods: range, sums: LinkSums, memory: Memory) -> Links:
-        return Links(_link(sums.on_period), _link(sums.on_year))
+        count = sums.on_period[..., 0, :]
+        all_zero = (count[..., 0] > 0) & (count[..., 0] == count.sum(axis=-1))
+        return Links(_link(sums.on_period), _link(sums.on_year), all_zero)
 
 
 def _link(tally: Floats) -> Floats:
+    """A move to or from zero always counts: it has no growth by which it could be an outlier."""
+    with_zero = np.isin(np.arange(_GROWTH.count), (0, _GROWTH.count - 1))
     count, *parts = np.moveaxis(tally, -2, 0)
+    count = count * ~with_zero
     median = np.where(count.sum(axis=-1) >= _QUORUM, _GROWTH.quantile(count, 0.5), 0)
     now, now_fraction, before, before_fraction = (
-        _GROWTH.sum_between(part, median - _WILD, median + _WILD) for part in parts
+        _GROWTH.sum_between(part * ~with_zero, median - _WILD, median + _WILD)
+        + (part * with_zero).sum(axis=-1)
+        for part in parts
     )
-    return positive_log(now + now_fraction) - positive_log(before + before_fraction)
+    now, before = now + now_fraction, before + before_fraction
+    return np.divide(now, before, out=np.full_like(now, np.nan), where=before > 0)
+
+
+def _log_growth(link: Floats) -> Floats:
+    """0 where there is no link, or it is zero: the model then keeps the last level that was not."""
+    return zero_filled(positive_log(link))
 
 
 class CarryForwardModel(UnitModel):
@@ -88,20 +109,21 @@ class CarryForwardModel(UnitModel):
         self._seen = memory.take("office.seen", dtype=np.int32)
         self._squares = memory.take("office.squares", width)
         self._weight = memory.take("office.weight", width)
-        self._shifts = PendingShifts(memory, "office", width)
         self._mean = np.zeros_like(self._last)
 
     def project(self, at: int, last: Floats) -> tuple[Floats, Ints]:
         """From the last period's log values, this period's, and the basis of each."""
         return last, np.full(last.shape, Basis.CARRY_FORWARD)
 
-    def forecast(self, at: int, sent: Floats) -> list[ReturnForecast]:
+    def zero_chance(self, at: int) -> Floats | None:
+        return None
+
+    def forecast(self, at: int) -> list[ReturnForecast]:
         scale, started = self._scale, self._started
         start = self._usual.start(at, self.block.group, scale, self.bounds, started)
         logs, basis = self.project(at, scale.log_values(np.where(started, self._last, start.mean)))
         mean = np.where(started, scale.log_ratios(logs), start.mean)
-        jump = self._shifts.confirmed(scale.forward(sent) - mean)
-        self._mean = mean + jump
+        self._mean = mean
 
         # The link is one noisy figure for the whole group, and the unit may not have moved with it at all.
         moved = (mean - self._last) ** 2 / 4
@@ -115,20 +137,22 @@ class CarryForwardModel(UnitModel):
             tolerance=self.bounds.rounding_variance(scale.backward(self._mean)),
             basis=np.where(started, basis, start.basis),
             seen=self._seen.copy(),
-            jump=jump,
+            zero_chance=self.zero_chance(at),
             keeps_ratios=True,
         )
         return [forecast]
 
     def learn(self, at: int, published: Published) -> None:
         scale = self._scale
-        z = scale.forward(published.value)
+        z, self._mean = (
+            scale.forward(published.value),
+            self._mean + scale.step_for(self._mean, published.shift.size),
+        )
         observed = ~np.isnan(scale.forward(np.where(published.observed, published.value, np.nan)))
         counted = observed & self._started
         square = np.minimum((z - self._mean) ** 2 / (1 + self._silent), 25 * self._variance())
         np.copyto(self._squares, _DISCOUNT * self._squares + square, where=counted)
         np.copyto(self._weight, _DISCOUNT * self._weight + 1, where=counted)
-        self._shifts.hold(scale.forward(published.sent), z)
         self._started |= observed
         self._started[:, 0] |= ~np.isnan(z[:, 0])
         np.copyto(self._last, z, where=~np.isnan(z) & self._started)
@@ -153,17 +177,28 @@ class RatioOfMeansModel(CarryForwardModel):
     def __init__(self, shard: Shard, memory: Memory) -> None:
         super().__init__(shard, memory)
         self._links = shard.common(Links)
+        self._at_rest = memory.take("office.at_rest", self.spec.width, dtype=bool)
+        """A link of zero has been applied to the series, and its peers have not resumed."""
 
     def project(self, at: int, last: Floats) -> tuple[Floats, Ints]:
         link = self._links.on_period[at, self.block.group]
-        return last + zero_filled(link), np.where(np.isnan(link), Basis.CARRY_FORWARD, Basis.RATIO_OF_MEANS)
+        return last + _log_growth(link), np.where(np.isnan(link), Basis.CARRY_FORWARD, Basis.RATIO_OF_MEANS)
+
+    def zero_chance(self, at: int) -> Floats | None:
+        links, group = self._links, self.block.group
+        self._at_rest[:] = (links.on_period[at, group] == 0) | (self._at_rest & links.all_zero[at, group])
+        return self._at_rest.astype(float)
+
+    def learn(self, at: int, published: Published) -> None:
+        super().learn(at, published)
+        self._at_rest &= ~published.observed
 
 
 class YearAgoModel(RatioOfMeansModel):
     def project(self, at: int, last: Floats) -> tuple[Floats, Ints]:
         logs, basis = super().project(at, last)
         then = positive_log(self._year[self._season(at)])
-        grown = then + zero_filled(self._links.on_year[at, self.block.group])
+        grown = then + _log_growth(self._links.on_year[at, self.block.group])
         return np.where(np.isnan(then), logs, grown), np.where(np.isnan(then), basis, Basis.YEAR_AGO)
 
 
@@ -173,7 +208,7 @@ class CarryForward(Method):
 
 
 class RatioOfMeans(Method):
-    passes = ((UsualRatiosFit(), LinksFit()),)
+    passes = ((*COMMON_FITS, LinksFit()),)
 
     def model(self, shard: Shard, memory: Memory) -> UnitModel:
         return RatioOfMeansModel(shard, memory)

@@ -28,7 +28,16 @@ class Block(Record):
     registered: Ints | None = None
     """(series, period); what the register says: UNLISTED, CLOSED or OPEN."""
     overrides: Floats | None = None
-    """(series, period, variable); an analyst's value, else NaN. The reported value itself confirms it."""
+    """(series, period, variable), like all from here on; a value that an analyst has set, else NaN."""
+    confirmed: Mask | None = None
+    set_aside: Mask | None = None
+    """An analyst wants the reported value estimated."""
+    factor: Floats | None = None
+    """What an analyst has the reported value multiplied by."""
+    amount: Floats | None = None
+    """With the next two, the `Coverage` of returns that are declared to be for several periods."""
+    earlier: Ints | None = None
+    later: Ints | None = None
     history: int = 0
     """How many leading periods are start-up history, whose gaps are filled from later history too."""
 
@@ -49,9 +58,13 @@ class Edited(Record):
     """A block after the edits that need no forecast. The period comes first, as the recursions want it."""
 
     values: Floats
-    """(period, series, variable); the returns, with the analysts' values in their place."""
+    """(period, series, variable); the returns, with the analysts' decisions applied; NaN for a share."""
     by_analyst: Mask
     """(period, series, variable); an analyst set or confirmed the value."""
+    confirmed: Mask
+    """(period, series, variable); the analyst's value is the respondent's."""
+    basis: Ints
+    """(period, series, variable); how a value follows from the reported one, where it is not the same."""
     passes: Mask
     """(period, series); the return keeps the hard edits."""
 
@@ -80,6 +93,7 @@ class Cells:
     """The forecast made before the return was seen."""
     risk: Floats
     """The expected absolute error left in `value`, in its own units."""
+    flagged: Mask
 
     def during(self, places: slice) -> "Cells":
         return Cells(**{field.name: getattr(self, field.name)[:, places] for field in fields(self)})

@@ -44,6 +44,26 @@ class Finding(_Worded):
     OVERRIDE = 13, "set by an analyst"
     OVERRIDE_BREAKS_BOUND = 14, "set or confirmed by an analyst, and kept although it breaks a bound"
     NOT_OPEN = 15, "a blank before the unit's first return, or after it closed"
+    POUNDS = 16, "in pounds for kilograms, or the reverse"
+    RUNNING_TOTAL = 17, "a running total, which includes earlier returns"
+    SEVERAL_PERIODS = 18, "a return for the silent periods before it too"
+    ZERO_FOR_BLANK = 19, "a zero that the rest of the return rules out"
+    POSSIBLE_UNIT_SLIP = 20, "may be in another unit of measure; kept, and flagged for review"
+    POSSIBLE_RUNNING_TOTAL = 21, "may be a running total; kept, and flagged for review"
+    POSSIBLE_SEVERAL_PERIODS = 22, "may be for the silent periods before it too; kept, and flagged for review"
+    COPIED = 23, "the same as the last return, to the digit; kept, and flagged for review"
+    SUDDEN_ZERO = 24, "a zero from an active unit, which may stand for a blank; kept, and flagged for review"
+    AFTER_SUDDEN_ZEROS = 25, "not reported, after zeros that may have stood for blanks"
+    NEW_LEVEL_AFTER_CORRECTION = (
+        26,
+        "like the last return, which was corrected but may have been true: accepted",
+    )
+    LEVEL_IN_DOUBT = 27, "on a level that the unit jumped to, which may be a lasting error"
+    CHANGED_GROUP = 28, "continues the unit's series in another group, which is no longer imputed"
+    LIKELY_RECODE = 29, "one series stopped as another began: if they are one unit, it is counted twice"
+    SET_ASIDE = 30, "set aside by an analyst"
+    OVERRIDE_FAR_OFF = 31, "set by an analyst, and kept although it is far from what was expected"
+    DECLARED_PERIODS = 32, "declared to be for several periods"
 
 
 class Basis(_Worded):
@@ -56,17 +76,21 @@ class Basis(_Worded):
     SHORT_HISTORY = 4, "estimated by the group's ratio of means, as the history is too short for a VAR"
     UNSTABLE_FIT = 5, "estimated by the group's ratio of means, as the VAR's forecast was explosive"
     LONG_GAP = 6, "estimated by the group's ratio of means, as the unit has been silent too long for its VAR"
-    CARRY_FORWARD = 7, "carried forward from last month"
-    RATIO_OF_MEANS = 8, "last month's value times the group's growth"
+    CARRY_FORWARD = 7, "carried forward from the last period"
+    RATIO_OF_MEANS = 8, "the last period's value times the group's growth"
     YEAR_AGO = 9, "the value a year ago times the group's growth"
     GROUP_RATIO = 10, "estimated from the group's usual ratios, as the unit has no history"
     BOUNDS_MIDDLE = 11, "estimated from the middle of the bounds, as nothing else is known"
-    INTERPOLATED = 12, "estimated from earlier and later months of the start-up history"
+    INTERPOLATED = 12, "estimated from earlier and later periods of the start-up history"
     RESTING = 13, "zero, as in the unit's latest return, or at this time of year"
     CLIPPED = 14, "moved to the nearest bound"
-    RESCALED = 15, "rescaled by that power"
+    RESCALED = 15, "rescaled by that factor"
     NO_BASIS = 16, "there is no basis for an estimate"
     SINGULAR_VAR = 17, "estimated by the unit's VAR with a floor under its covariance, as a ratio is constant"
+    SHARE = 18, "this period's share of a return for several"
+    INCREASE = 19, "the increase on the last running total"
+    RESCALED_BY_ANALYST = 20, "multiplied by an analyst's factor"
+    PEERS_AT_REST = 21, "zero, as most of its peers reported"
 
 
 STATUS_NAMES = [status.name.lower() for status in Status]
@@ -75,8 +99,11 @@ REASON_CODES = [
 ]
 """A reason is written `finding` or `finding:basis`; `reason_number` gives its place in this list."""
 
-FLAGGED_CODES = (Finding.SUSPECT.name.lower(), Finding.OVERRIDE_BREAKS_BOUND.name.lower())
-"""The reasons of cells that were kept but want an analyst's look."""
+UNFLAGGED = (
+    *(Finding.ACCEPTED, Finding.UNTESTED, Finding.AT_REST, Finding.ZERO, Finding.MISSING, Finding.NOT_OPEN),
+    *(Finding.CONFIRMED, Finding.OVERRIDE, Finding.SET_ASIDE, Finding.DECLARED_PERIODS),
+)
+"""Any other finding wants a person's look, whether the value was kept or changed."""
 
 
 def reason_number(finding: Ints, basis: Ints) -> Ints:

@@ -8,7 +8,7 @@ import numpy as np
 from ...config.calendar import Calendar
 from ...config.method import Edit, Model
 from ...config.survey import Survey
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Mask
 from ..rules.bounds import Bounds
 
 
@@ -25,6 +25,10 @@ class Spec:
     """(group, variable); infinite where there is none."""
     step: Floats
     """(variable,); the reporting precision, 0 where none is set."""
+    stock: Mask
+    """(variable,); it is not summed over periods."""
+    counted: bool
+    """The base is a count."""
     edit: Edit
     model: Model
 
@@ -42,6 +46,8 @@ class Spec:
             low=limits[..., 0],
             high=limits[..., 1],
             step=np.array([0.0 if v.decimals is None else 10.0**-v.decimals for v in variables]),
+            stock=np.array([v.stock for v in variables]),
+            counted=survey.base_is_count,
             edit=survey.edit,
             model=survey.model,
         )
@@ -51,4 +57,4 @@ class Spec:
         return len(self.variables)
 
     def bounds(self, group: Ints) -> Bounds:
-        return Bounds(self.parent, self.low[group], self.high[group], self.step)
+        return Bounds(self.parent, self.low[group], self.high[group], self.step, self.counted)

@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from ..arrays import Arrays, Ints
 
-STATE_VERSION = 2
+STATE_VERSION = 3
 """Raise it when a change to the engine makes saved state unusable, so that stores replay their returns."""
 
 

@@ -10,7 +10,7 @@ from math import prod
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Mask
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Bins:
         sums = [np.bincount(cell, w, prod(shape)) for w in (None, *(w.ravel() for w in weights))]
         return np.stack([part.reshape(shape)[..., 1:] for part in sums], axis=-2, dtype=float)
 
-    def quantile(self, counts: Floats, share: float) -> Floats:
+    def quantile(self, counts: Floats, share: Floats | float) -> Floats:
         """Interpolated within its bin; meaningless where nothing was counted."""
         below = np.cumsum(counts, axis=-1)
         target = below[..., -1:] * share
@@ -60,6 +60,14 @@ class Bins:
         bins = np.arange(self.count)
         inside = (bins >= self.place(low)[..., None]) & (bins <= self.place(high)[..., None])
         return (sums * inside).sum(axis=-1)
+
+
+def group_sums(group: Ints, groups: int, *terms: Floats | Mask) -> Floats:
+    """(term, period, group, variable), from terms (period, series, variable)."""
+    periods, _, width = terms[0].shape
+    cell = ((np.arange(periods)[:, None] * groups + group)[..., None] * width + np.arange(width)).ravel()
+    sums = [np.bincount(cell, term.ravel(), periods * groups * width) for term in terms]
+    return np.array(sums, float).reshape(len(terms), periods, groups, width)
 
 
 def with_survey(tally: Floats) -> Floats:

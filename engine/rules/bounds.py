@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Floats, Ints, Mask, every
 
 _SLACK = 1e-12  # relative; a ratio that sits on its bound must survive floating-point division
+_LEAST_COUNT = 0.5 + 1e-9  # the least that is rounded to one
 
 
 @dataclass(frozen=True)
@@ -19,9 +20,11 @@ class Bounds:
     high: Floats
     step: Floats
     """(variable,); a reported value stands for any true one within half a step."""
+    counted: bool = False
+    """The base is a count: 0 is exactly none, and anything else is at least one."""
 
     def __getitem__(self, rows: Ints | Mask) -> "Bounds":
-        return Bounds(self.parent, self.low[rows], self.high[rows], self.step)
+        return Bounds(self.parent, self.low[rows], self.high[rows], self.step, self.counted)
 
     def hold(self, values: Floats) -> Mask:
         """Whether some true values, within rounding and for any unknown ones, keep every bound."""
@@ -90,6 +93,8 @@ class Bounds:
             for k, p in reversed(list(enumerate(self.parent))[1:]):
                 least[..., p] = np.fmax(least[..., p], least[..., k] / self.high[:, k])
                 most[..., p] = np.fmin(most[..., p], most[..., k] / self.low[:, k])
+        if self.counted:
+            least[..., 0] = np.where(least[..., 0] > 0, np.maximum(least[..., 0], _LEAST_COUNT), 0)
         return least, most
 
 

@@ -8,7 +8,6 @@ from ..scales import positive_log
 
 _ERROR_RATE = 0.01  # that one given variable is wrong, or all by one factor
 _RATE_IF_BROKEN = 0.15  # the same for what is left of a return that broke a bound
-_REPEATED = 0.15  # that a new level is the same mistake twice
 _ERROR_SIZE = 0.35  # the Cauchy scale of an error, in logs
 _TAILS = 6.0
 
@@ -35,8 +34,7 @@ def reported_risk(forecast: ReturnForecast, values: Floats, broken: Mask) -> Flo
     share = np.abs(np.expm1(-np.clip(error * trust, -5, 50))) + 0.5 * np.sqrt(trust / precision)
     expected = chance * share
     alone, together = expected[:, :-1], expected[:, -1:]
-    repeated = _REPEATED * np.abs(np.expm1(-np.clip(forecast.jump @ forecast.scale.path.T, -2, 50)))
-    return np.where(known, values * (alone + together + repeated), 0)
+    return np.where(known, values * (alone + together), 0)
 
 
 def _likeliest_errors(gap: Floats, covariance: Floats, known: Mask) -> tuple[Floats, Floats, Floats]:

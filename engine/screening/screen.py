@@ -12,27 +12,23 @@ from ..panel.reasons import Basis, Finding
 from ..return_forecast import ReturnForecast
 from ..rules.bounds import Bounds
 from ..rules.localization import localize
-from . import unit_slips
+from .assessment import Assessment, Sent
 from .policy import Policy
 
 _IMPLAUSIBLE_ALONE, _IMPLAUSIBLE_TOGETHER = 100.0, 1e4  # times the unit's peak
-_SLIP_SCREEN = 0.02  # a return with a larger p-value is not searched for slips
 _CANDIDATES = 50_000  # explanations scored at once, which bounds the memory
+_BASIS_OF_CORRECTION = np.full(len(Finding), Basis.RESCALED)
+_BASIS_OF_CORRECTION[[Finding.RUNNING_TOTAL, Finding.SEVERAL_PERIODS]] = Basis.INCREASE, Basis.SHARE
 
 
 @dataclass(frozen=True)
 class PeriodReturns:
     """Some series' returns for one period, with what is known of them. Arrays are (return, variable)."""
 
-    reported: Floats
-    values: Floats
-    """With the analysts' values in their place."""
-    by_analyst: Mask
-    """These values are never changed."""
-    passes: Mask
-    """(return,); `values` keep the hard edits."""
+    sent: Sent
+    assessment: Assessment
     peak: Floats
-    """The most that the series has reported, or 0."""
+    """The most that the series has reported without doubt, or 0."""
     ceiling: Floats
     """The most that is believable of a series with no peak, or NaN."""
     idle: Mask
@@ -62,30 +58,38 @@ class Screened:
 
 
 def screen(policy: Policy, forecast: ReturnForecast, bounds: Bounds, returns: PeriodReturns) -> Screened:
-    values, fixed, failed = returns.values, returns.by_analyst, ~returns.passes
-    screened = _tested(forecast, returns)
+    """`forecast` has been moved to any level that the assessment accepts. An analyst's values
+    are never changed."""
+    assessment, values = returns.assessment, returns.sent.values
+    fixed, failed = returns.sent.by_analyst, ~returns.sent.passes
+    screened = _tested(forecast, returns.sent)
     screened.drop((values < 0) & ~fixed, Finding.NEGATIVE)
 
+    if policy.undo_slips:
+        clear = assessment.error != 0
+        screened.kept[clear], screened.finding[clear] = assessment.true[clear], assessment.error[clear]
+        screened.basis[clear] = _BASIS_OF_CORRECTION[assessment.error[clear]]
     set_aside = _breaching_overrides(forecast, bounds, screened.kept, fixed, failed)
     screened.kept[set_aside] = np.nan
-    if policy.undo_slips:
-        _undo_slips(forecast, bounds, screened, fixed)
-    believed = forecast.new_level | (screened.p_value >= policy.alpha)
+    new_level = some(assessment.shift != 0)
+    believed = new_level | (screened.p_value >= policy.alpha)
     implausible = _implausible(screened.kept, returns.peak, returns.ceiling)
     screened.drop(implausible & ~fixed & ~believed[:, None], Finding.IMPLAUSIBLE)
     _restore_bounds(policy, forecast, bounds, screened, fixed, failed)
-    _flag_incompatible(policy, forecast, screened, fixed)
+    _flag_incompatible(policy, forecast, screened, fixed, new_level)
     screened.kept[set_aside] = values[set_aside]
+
+    # The evidence of several returns says more than the test of one.
+    said = (assessment.finding != 0) & (~np.isnan(screened.unchanged) | np.isnan(values))
+    screened.finding[said] = assessment.finding[said]
     return screened
 
 
-def _tested(forecast: ReturnForecast, returns: PeriodReturns) -> Screened:
+def _tested(forecast: ReturnForecast, sent: Sent) -> Screened:
     """Every value kept, with the finding that it has if nothing is wrong with it."""
-    values = returns.values
-    p_value = np.where(returns.passes, forecast.test(values), 0.0)
-    of_return = np.select(
-        [forecast.new_level, np.isnan(p_value)], [Finding.NEW_LEVEL, Finding.UNTESTED], Finding.ACCEPTED
-    )
+    values = sent.values
+    p_value = np.where(sent.passes, forecast.test(values), 0.0)
+    of_return = np.where(np.isnan(p_value), Finding.UNTESTED, Finding.ACCEPTED)
     finding = np.where(values == 0, Finding.ZERO, of_return[:, None])
     finding = np.where(np.isnan(values), Finding.MISSING, finding).astype(np.int8)
     return Screened(values.copy(), finding, np.zeros(finding.shape, np.int8), p_value)
@@ -103,22 +107,10 @@ def _breaching_overrides(
     return _on(failed & some(by_analyst), np.zeros_like(by_analyst), find)
 
 
-def _undo_slips(forecast: ReturnForecast, bounds: Bounds, screened: Screened, fixed: Mask) -> None:
-    kept = screened.kept
-
-    def undo(rows: Ints) -> Floats:
-        return unit_slips.undo_slips(forecast[rows], bounds[rows], kept[rows], fixed[rows])
-
-    worth_a_search = (screened.p_value < _SLIP_SCREEN) & unit_slips.far_off(forecast, kept)
-    undone = _on(worth_a_search, kept.copy(), undo)
-    slipped = (undone != kept) & ~np.isnan(kept)
-    kept[slipped], screened.finding[slipped] = undone[slipped], Finding.UNIT_SLIP
-    screened.basis[slipped] = Basis.RESCALED
-
-
 def _implausible(values: Floats, peak: Floats, ceiling: Floats) -> Mask:
     """Values so large that nothing may be estimated from them."""
-    times = values / np.where(peak > 0, peak, ceiling / _IMPLAUSIBLE_TOGETHER)
+    with np.errstate(over="ignore"):
+        times = values / np.where(peak > 0, peak, ceiling / _IMPLAUSIBLE_TOGETHER)
     all_have_grown = ((values > 0).sum(axis=-1) > 1) & every(~(times < np.sqrt(_IMPLAUSIBLE_ALONE)))
     lenient = all_have_grown[:, None] | (peak == 0)
     return times > np.where(lenient, _IMPLAUSIBLE_TOGETHER, _IMPLAUSIBLE_ALONE)
@@ -139,9 +131,13 @@ def _restore_bounds(
     if policy.clip:
         _on(some(blamed), kept, lambda rows: bounds[rows].place(kept[rows], sent[rows]))
         screened.basis[blamed] = Basis.CLIPPED
+    else:
+        screened.finding[sent == 0] = Finding.ZERO_FOR_BLANK
 
 
-def _flag_incompatible(policy: Policy, forecast: ReturnForecast, screened: Screened, fixed: Mask) -> None:
+def _flag_incompatible(
+    policy: Policy, forecast: ReturnForecast, screened: Screened, fixed: Mask, new_level: Mask
+) -> None:
     """Flag or drop what still fails the test once the corrected values are set aside."""
     values = screened.unchanged
 
@@ -153,7 +149,7 @@ def _flag_incompatible(policy: Policy, forecast: ReturnForecast, screened: Scree
     suspect = _on(p_value < policy.alpha, np.zeros_like(fixed), blame)
     screened.finding[suspect] = Finding.SUSPECT
     if policy.replace:
-        screened.drop(suspect & ~forecast.new_level[:, None], Finding.INCOMPATIBLE)
+        screened.drop(suspect & ~new_level[:, None], Finding.INCOMPATIBLE)
 
 
 def _on(chosen: Mask, result: NDArray[Any], work: Callable[[Ints], NDArray[Any]]) -> NDArray[Any]:

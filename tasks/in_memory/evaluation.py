@@ -1,7 +1,7 @@
 """Scoring the methods on the user's own returns, by hiding some and corrupting others."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 
@@ -28,10 +28,11 @@ _FEWEST_RETURNS = 40
 
 @dataclass(frozen=True)
 class Evaluation:
-    """Two tables with a row for each method and case; see docs/accuracy.md for the columns."""
+    """Tables with a row for each method and case; see docs/accuracy.md for the columns."""
 
     imputation: pd.DataFrame
     editing: pd.DataFrame
+    lasting: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def evaluate(
@@ -60,13 +61,20 @@ def evaluate_returns(
     surveys = {method: survey.with_method(method) for method in methods}
     if min(months, repeats, len(surveys)) < 1 or seed < 0:
         raise InputError("Give at least one method, month and repeat, and a seed that is not negative.")
+    if survey.edit.running_totals or survey.input.periods_covered:
+        raise InputError(
+            "evaluate takes the returns for the truth, which those for several periods are not. Give it the "
+            "values that `impute` makes of them, with a survey file that declares none."
+        )
     spec = Spec.of(survey, returns.groups)
     start = int(returns.row_period.max()) - months + 1
     rows = _scorable(returns, spec, start)
     truth, rng = returns.values[rows], np.random.default_rng(seed)
-    hidden_cells, tested_cells = [], []
+    for_spells, keys = rng.spawn(1)[0], (returns.row_series[rows], returns.row_period[rows])
+    hidden_cells, tested_cells, misreported = [], [], []
     for repeat in range(repeats):
         hidden, (corrupted, slipped, nudged) = scoring.hide(truth, rng), scoring.corrupt(truth, spec, rng)
+        sent, kind = scoring.misreport(spec, truth, *keys, for_spells)
         for done, (method, its_survey) in enumerate(surveys.items(), start=repeat * len(surveys)):
             show("Scoring the methods", done, repeats * len(surveys))
             filled = _estimates(returns, rows, np.where(hidden, np.nan, truth), its_survey, start)
@@ -75,15 +83,25 @@ def evaluate_returns(
             tested_cells.append(
                 scoring.tested_cells(spec, truth, slipped, nudged, edited).assign(method=method)
             )
+            screened = _estimates(returns, rows, sent, its_survey, start)
+            misreported.append(scoring.misreported_returns(truth, sent, kind, screened).assign(method=method))
     return Evaluation(
-        scoring.imputation_table(pd.concat(hidden_cells)), scoring.editing_table(pd.concat(tested_cells))
+        scoring.imputation_table(pd.concat(hidden_cells)),
+        scoring.editing_table(pd.concat(tested_cells)),
+        scoring.lasting_table(pd.concat(misreported)),
     )
 
 
 def write_scores(scores: Evaluation, target: Path) -> None:
-    """Both tables as one; the editing scores stand in the rows for all missing patterns."""
+    """The tables as one. The editing scores stand in the rows for all missing patterns, and the scores of
+    each lasting kind in columns of the rows for all variables."""
     keys = ["variable", "missing", "method"]
     table = scores.imputation.merge(scores.editing.assign(missing=scoring.ALL), how="left", on=keys)
+    for kind, rows in scores.lasting.groupby("kind", sort=False):
+        named = rows.drop(columns="kind").set_index("method").add_prefix(f"{kind} ".replace(" ", "_"))
+        table = table.merge(
+            named.reset_index().assign(variable=scoring.ALL, missing=scoring.ALL), how="left", on=keys
+        )
     write_table(pa.Table.from_pandas(table, preserve_index=False), target)
 
 

@@ -17,12 +17,13 @@ from ...config.loading import load_survey
 from ...config.survey import Survey
 from ...engine import pipeline
 from ...engine.panel.block import Block
-from ...engine.panel.reasons import FLAGGED_CODES, STATUS_NAMES
+from ...engine.panel.reasons import STATUS_NAMES
 from ...engine.panel.spec import Spec
 from ...engine.panel.workspace import MemoryWorkspace
 from ..ingest.delivery import Delivery, receive_without_store
 from ..ingest.reading import expand
 from ..ingest.returns import frame_returns, read_returns
+from ..review.cell_notes import cells_to_point_out, notes_on_cells
 from ..tables.cells import cells_table
 from ..tables.files import check_target
 from ..tables.overrides import overrides_table
@@ -55,8 +56,9 @@ def impute(
     checked = frame_returns(returns, survey)
     delivery = receive_without_store(checked, survey)
     tables = InMemoryRun(checked, survey, first, delivery).tables()
-    cells = pa.concat_tables(tables).to_pandas(date_as_object=False)
-    cells.attrs["notes"] = delivery.notes
+    table = pa.concat_tables(tables)
+    cells = table.to_pandas(date_as_object=False)
+    cells.attrs["notes"] = [*delivery.notes, *notes_on_cells(cells_to_point_out(table), survey.calendar)]
     return cells
 
 
@@ -70,15 +72,17 @@ def impute_files(
     delivery = receive_without_store(returns, survey)
     counts = Counter(dict.fromkeys(["cells", *STATUS_NAMES[:3], "unresolved", "flagged for review"], 0))
 
+    pointed_out: list[pa.Table] = []
+
     def counted(table: pa.Table) -> pa.Table:
         statuses = {row["values"]: row["counts"] for row in table["status"].value_counts().to_pylist()}
-        reasons = table["reason"].value_counts().to_pylist()
-        flagged = sum(row["counts"] for row in reasons if row["values"] in FLAGGED_CODES)
+        flagged = int(table["flagged"].to_numpy().sum())
+        pointed_out.append(cells_to_point_out(table))
         counts.update({"cells": len(table), "flagged for review": flagged, **statuses})
         return table
 
     write_table(map(counted, InMemoryRun(returns, survey, start, delivery, show).tables()), target)
-    return dict(counts), delivery.notes
+    return dict(counts), [*delivery.notes, *notes_on_cells(pa.concat_tables(pointed_out), survey.calendar)]
 
 
 class InMemoryRun:
@@ -106,7 +110,7 @@ class InMemoryRun:
         if delivery and delivery.overrides:
             overrides.append((overrides_table(delivery.overrides, calendar, run=0), periods.start))
         self.spec, history = Spec.of(survey, returns.groups), max(start - periods.start, 0)
-        self._maker = BlockMaker(self.spec, periods, history, registers, overrides)
+        self._maker = BlockMaker(survey, self.spec, periods, history, registers, overrides)
         self._returns, self._show, self._workers = returns, show, workers_for(survey)
         cuts = cut_shards(survey, returns.series, len(periods), self._workers)
         self.shards = [slice(*ends) for ends in pairwise(cuts)]
@@ -125,7 +129,7 @@ class InMemoryRun:
     def _block(self, shard: int) -> Block:
         rows = self.shards[shard]
         return self._maker.block(
-            self._returns.series.iloc[rows], *self._returns.dense(rows, self._maker.periods)
+            self._returns.series.iloc[rows], lambda periods, _: self._returns.dense(rows, periods)
         )
 
     def _on_threads(self, stage: str, work: Callable[[int], T], shards: range) -> Iterator[T]:

@@ -64,7 +64,7 @@ def _describe(returns: Returns, survey: Survey, files: int, notes: list[str]) ->
         )
     rows = {}
     bounds = Spec.of(survey, returns.groups).bounds(group_numbers(returns.series, returns.groups))
-    breaches = bounds[returns.row_series].breaches(returns.values).sum(axis=0)
+    breaches = bounds[returns.row_series].breaches(returns.values[:, : len(survey.variables)]).sum(axis=0)
     for place, (name, variable) in enumerate(survey.variables.items()):
         values = returns.values[:, place]
         present = values[~np.isnan(values)]

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...config.errors import InputError
+from ...config.errors import InputError, did_you_mean
 from ...config.survey import Survey
 from ...engine.arrays import Floats, Ints
 from ..store import Store
@@ -54,6 +54,7 @@ def receive(request: Request, survey: Survey, store: Store) -> Delivery:
             f"{request.store} has no returns yet, and none were given. Check --store; to start a store, "
             "name the files of returns, with as much history as you have."
         )
+    delivery.notes += _unknown_running_units(delivery.series, survey)
     _receive_register(delivery, survey, request.register, store.register())
     _check_domains(store.register() if delivery.register is None else delivery.register, survey, request)
     _receive_overrides(delivery, survey, request.overrides, store)
@@ -63,9 +64,19 @@ def receive(request: Request, survey: Survey, store: Store) -> Delivery:
 def receive_without_store(returns: Returns, survey: Survey) -> Delivery:
     """The returns with the register and the overrides that the survey file names, as for a first run."""
     delivery = Delivery(returns.series, returns=returns, notes=list(returns.notes))
+    delivery.notes += _unknown_running_units(delivery.series, survey)
     _receive_register(delivery, survey, None, None)
     _receive_overrides(delivery, survey, (), Store(Path(), runs=()))
     return delivery
+
+
+def _unknown_running_units(series: pd.DataFrame, survey: Survey) -> list[str]:
+    listed, units = survey.edit.running_totals, series["unit"].unique()
+    unknown = [] if isinstance(listed, bool) else sorted(set(listed) - set(units))
+    return [
+        f'edit.running_totals lists "{unit}", which has sent no return.{did_you_mean(unit, units)}'
+        for unit in unknown[:5]
+    ]
 
 
 def _receive_returns(delivery: Delivery, request: Request, survey: Survey, store: Store) -> None:

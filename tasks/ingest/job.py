@@ -13,9 +13,12 @@ import numpy as np
 
 from ...config.errors import InputError
 from ...config.loading import parse_survey, survey_text
+from ...config.survey import Survey
 from ..store import Run, Store, writing
 from ..store.errors import ShareableError
-from ..store.parts import NO_ROOM
+from ..store.parts import NO_ROOM, read_part
+from ..tables.overrides import RESCALE, WITHDRAW, overrides_table
+from ..work.blocks import reach
 from ..work.sharding import workers_for
 from . import planning, survey_changes
 from .delivery import Delivery, receive
@@ -63,7 +66,10 @@ class Job:
             self.asked = request.periods(self.survey.calendar)
             changed, notes = survey_changes.review(self.survey, store, request)
             self.delivery = receive(request, self.survey, store)
-        self.news, self.notes = _news(self.delivery, changed), [*notes, *self.delivery.notes]
+        self.news, self.notes = (
+            _news(self.delivery, changed, self.survey, store),
+            [*notes, *self.delivery.notes],
+        )
         self.version, self.workers = version("surveymend"), workers_for(self.survey, request.workers)
         self.steps = planning.plan(store.runs(), self.news, request, self.survey, self.version)
         if self.steps and self.survey.production.dask and not find_spec("prefect_dask"):
@@ -108,11 +114,16 @@ class Job:
         self.started, self.seconds = datetime.now(UTC), defaultdict[str, float](float)
 
 
-def _news(delivery: Delivery, survey_changed: bool) -> News:
+def _news(delivery: Delivery, survey_changed: bool, survey: Survey, store: Store) -> News:
     periods, counts = np.unique(delivery.returns.row_period if delivery.returns else [], return_counts=True)
+    overrides = [read_part(file) for run in store.runs() for file in store.files(run, "overrides")]
+    overrides += [overrides_table(delivery.overrides, survey.calendar, 0)] if delivery.overrides else []
+    rescales = any(RESCALE in table["action"].to_pylist() for table in overrides)
     return News(
         returns=dict(zip(periods.tolist(), counts.tolist(), strict=True)),
         overrides=dict(sorted(Counter(override.cell[2] for override in delivery.overrides).items())),
         register=delivery.register is not None,
         survey=survey_changed,
+        reach=reach(survey, overrides),
+        lasting=rescales and any(override.action in (RESCALE, WITHDRAW) for override in delivery.overrides),
     )

@@ -18,6 +18,7 @@ def keep_changes(returns: Returns, survey: Survey, store: Store) -> tuple[Return
         return (returns if len(returns.row_period) else None), []
     before, known = stored_returns(store, survey, returns.series, returns.row_series, returns.row_period)
     values, blanked = returns.values, np.isnan(returns.values) & ~np.isnan(before)
+    blanked[:, len(survey.variables) :] = False  # a blank there says that the return is for one period
     if survey.production.late_returns == "merge":
         values, blanked = np.where(blanked, before, values), np.zeros_like(blanked)
     changed = ~known | np.any((values != before) & ~(np.isnan(values) & np.isnan(before)), axis=1)
@@ -43,7 +44,7 @@ def stored_returns(
     store: Store, survey: Survey, series: pd.DataFrame, rows: Ints, periods: Ints
 ) -> tuple[Floats, Mask]:
     """The latest returns (row, variable) of the `series` at `rows` for `periods`, and which exist."""
-    values, known = np.full((len(rows), len(survey.variables)), np.nan), np.zeros(len(rows), bool)
+    values, known = np.full((len(rows), len(survey.measures)), np.nan), np.zeros(len(rows), bool)
     wanted = set(np.unique(periods).tolist())
     runs = [run for run in store.runs() if wanted & run.returns.keys()]
     shared = wanted & {period for run in runs for period in run.returns}

@@ -12,7 +12,18 @@ from ...config.errors import did_you_mean
 from ...config.survey import Survey
 from ...engine.arrays import Floats, Ints
 from ..tables.keys import KEYS, places
-from ..tables.overrides import ACTIONS, CONFIRM, SET, WITHDRAW, Cell, Override
+from ..tables.overrides import (
+    ACTIONS,
+    CONFIRM,
+    IMPUTE,
+    RESCALE,
+    SET,
+    SPREAD,
+    WITH_A_NUMBER,
+    WITHDRAW,
+    Cell,
+    Override,
+)
 from .reading import Table, fold, read_table
 from .register import first_present, key_columns, spell_groups
 
@@ -32,14 +43,14 @@ def read_overrides(
     latest = reported(form.series_places(touched), form.period[touched])
     new, listed = [], set()
     for row, values in zip(touched.tolist(), latest, strict=True):
-        for override in form.decisions(row, dict(zip(survey.variables, values, strict=True)), path.name):
+        for override in form.decisions(row, dict(zip(survey.variables, values, strict=False)), path.name):
             if override.cell in listed:
                 raise table.error(
                     row, form.unit_column, "has two rows for this month and variable. Keep one."
                 )
             listed.add(override.cell)
             if not override.repeats(known.get(override.cell)):
-                form.check_confirmation(row, override)
+                form.check_against_return(row, override)
                 new.append(override)
     notes = list(table.notes)
     if untouched := len(table) - len(touched):
@@ -89,19 +100,21 @@ class _Form:
                 raise self.table.error(row, name, "is blank. The audit trail needs who decided, and why.")
         overrides = []
         for variable in self._variables(row, action, reported):
-            value = {SET: self.new_value[row], CONFIRM: reported[variable], WITHDRAW: np.nan}[action]
+            about = np.nan if action == WITHDRAW else reported[variable]
+            value = self.new_value[row] if action in WITH_A_NUMBER else about
             cell = (self.unit[row], self.group[row] or None, int(self.period[row]), variable)
             value = None if np.isnan(value) else float(value)
             overrides.append(Override(cell, action, value, self.who[row], self.why[row], file))
         return overrides
 
-    def check_confirmation(self, row: int, override: Override) -> None:
-        if override.action != CONFIRM:
+    def check_against_return(self, row: int, override: Override) -> None:
+        if override.action not in (CONFIRM, IMPUTE):
             return
         _, _, period, variable = override.cell
         if override.value is None:
             when = self.survey.calendar.label(period)
-            complaint = f"cannot be: no {variable} was reported for {when}. Set a new value."
+            remedy = "Set a new value." if override.action == CONFIRM else "It is imputed already."
+            complaint = f"cannot be: no {variable} was reported for {when}. {remedy}"
             raise self.table.error(row, "action", complaint)
         for column in (self.value_column, "reported") if self.variable[row] else ():
             seen = self.new_value[row] if column == self.value_column else self._reported_then[row]
@@ -109,7 +122,8 @@ class _Form:
                 raise self.table.error(
                     row,
                     column,
-                    f"is not the value that the row would confirm: the return says {override.value:.12g}. "
+                    f"is not the value that the row would {override.action}: the return says "
+                    f"{override.value:.12g}. "
                     'Correct or clear this cell, or use the action "set".',
                 )
 
@@ -124,16 +138,23 @@ class _Form:
         action = fold(self.action[row]) or SET
         if action not in ACTIONS:
             raise self.table.error(row, "action", f"is not an action.{did_you_mean(action, ACTIONS)}")
-        if action == SET and np.isnan(self.new_value[row]):
+        if action in WITH_A_NUMBER and np.isnan(self.new_value[row]):
             raise self.table.error(row, "action", f'needs a number in the column "{self.value_column}".')
+        number, calendar = self.new_value[row], self.survey.calendar
+        if action == SPREAD and number not in range(2, calendar.per_year + 1):
+            complaint = f"is not a number of {calendar.noun}s to spread over. Give 2 to {calendar.per_year}."
+            raise self.table.error(row, self.value_column, complaint)
+        if action == RESCALE and number <= 0:
+            complaint = "is not a factor. Give what to multiply the reported values by, such as 0.001."
+            raise self.table.error(row, self.value_column, complaint)
         return action
 
     def _variables(self, row: int, action: str, reported: dict[str, float]) -> list[str]:
         """A blank stands for the whole return, except where a value is set."""
         names, given = list(reported), self.variable[row]
-        if not given and (action == WITHDRAW or len(names) == 1):
+        if not given and (action in (WITHDRAW, RESCALE, SPREAD) or len(names) == 1):
             return names
-        if not given and action == CONFIRM:
+        if not given and action in (CONFIRM, IMPUTE):
             return [name for name in names if not np.isnan(reported[name])] or names
         if matching := [name for name in names if fold(name) == fold(given)]:
             return matching

@@ -28,6 +28,10 @@ class News:
     overrides: Mapping[int, int]
     register: bool
     survey: bool
+    reach: int = 0
+    """How many periods back a new return or override can bear on."""
+    lasting: bool = False
+    """An override may hold from its period on."""
 
     def __bool__(self) -> bool:
         return bool(self.returns or self.overrides or self.register or self.survey)
@@ -65,6 +69,10 @@ def plan(runs: Sequence[Run], news: News, request: Request, survey: Survey, vers
     stale = {
         period for period in (*waiting(runs, news), *_outdated(runs, news, held)) if period <= last.latest
     }
+    arrived = [*news.returns, *news.overrides]
+    stale |= {period - back for period in arrived for back in range(1, news.reach) if period - back in held}
+    if news.lasting:
+        stale |= {period for period in held if period >= min(news.overrides)}
     if reopened is not None:
         open_from = min(open_from, reopened)
         stale |= {m for m, run in held.items() if m >= reopened and runs[run - 1].version != version}

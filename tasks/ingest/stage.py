@@ -3,10 +3,11 @@
 from pathlib import Path
 
 from ..store import Store, checkpoint, layout, writing
-from ..store.parts import part_path
+from ..store.parts import part_path, read_part
 from ..store.returns import write_returns
 from ..tables.overrides import overrides_table
 from ..tables.parquet import write_parquet
+from ..work.blocks import reach
 from ..work.folder import Plan, Source, WorkFolder
 from ..work.sharding import cut_shards
 from .job import Job
@@ -49,6 +50,9 @@ def _lay_out(job: Job, step: Step, work: WorkFolder) -> None:
     series, periods = job.delivery.series, range(begin, step.periods.stop)
     cuts = cut_shards(job.survey, series, len(periods), job.workers)
     most_batches = len(cuts) if production.dask else max(4 * job.workers, 8)
+    overrides = _sources(store, "overrides", work.draft, first, periods)
+    distance = reach(job.survey, [read_part(path) for path, _ in overrides])
+    around = range(periods.start - 2 * distance, periods.stop + distance)
     plan = Plan(
         store=store.path,
         begin=begin,
@@ -61,9 +65,9 @@ def _lay_out(job: Job, step: Step, work: WorkFolder) -> None:
         groups=job.delivery.groups,
         cuts=cuts,
         batches=min(len(cuts) - 1, most_batches),
-        returns=_sources(store, "returns", work.draft, first, periods),
-        overrides=_sources(store, "overrides", work.draft, first, periods),
-        registers=_sources(store, "register", work.draft, first, periods),
+        returns=_sources(store, "returns", work.draft, first, around),
+        overrides=overrides,
+        registers=_sources(store, "register", work.draft, first, around),
     )
     work.lay_out(plan, series, store.series(resume.run) if resume else None)
 
@@ -75,6 +79,6 @@ def _sources(store: Store, table: str, draft: Path, first: int, periods: range) 
         if table == "register" and sources and sources[0][1] <= periods.start:
             break
         first = first if run.first is None else min(first, run.first)
-        if table == "register" or any(period in periods for period in getattr(run, table)):
+        if table != "returns" or any(period in periods for period in run.returns):  # a factor lasts
             sources[:0] = [(path, first) for path in store.files(run, table)]
     return sources

@@ -33,7 +33,7 @@ def reads_alike(one: Survey, other: Survey) -> bool:
     """Whether both get the same returns from a file."""
 
     def reading(survey: Survey) -> tuple[object, ...]:
-        columns = {name: variable.column for name, variable in survey.variables.items()}
+        columns = {name: variable.column for name, variable in survey.measures.items()}
         return survey.unit, survey.group, survey.period, columns, survey.input
 
     return reading(one) == reading(other)
@@ -53,9 +53,11 @@ def _check_fits(survey: Survey, old: Survey, groups: Sequence[str], request: Req
 
 def _method(survey: Survey, groups: Sequence[str]) -> tuple[object, ...]:
     """All that figures depend on. Bounds for a group that the store has not met yet are no part of it."""
-    chain = [(name, variable.per, variable.decimals) for name, variable in survey.variables.items()]
+    chain = [
+        (name, variable.per, variable.decimals, variable.stock) for name, variable in survey.variables.items()
+    ]
     bounds = [survey.limits(name, group) for name in survey.variables for group in groups or [None]]
-    return chain, bounds, survey.edit, survey.model
+    return chain, survey.base_is_count, bounds, survey.edit, survey.model
 
 
 def _differences(old: Any, new: Any, key: str = "") -> list[str]:

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ..ingest.job import Job
 from ..ingest.planning import Step
-from ..store import Run, Store, checkpoint, database, writing
+from ..store import Run, Store, checkpoint, database, layout, writing
 from ..store.errors import ShareableError
 from ..store.parts import part_path, read_part
 from ..tables.parquet import write_parquet
@@ -61,6 +61,7 @@ def _pass_gate(job: Job, step: Step, totals: pa.Table) -> list[str]:
 def _record(job: Job, step: Step, draft: Path, notes: tuple[str, ...], forced: bool) -> Run:
     tables = (folder for folder in sorted(draft.iterdir()) if folder.is_dir())
     return Run(
+        format=layout.FORMAT,
         number=len(job.store.runs()) + 1,
         id=str(uuid.uuid4()),
         command=job.request.command,

@@ -6,6 +6,7 @@ from pathlib import Path
 from ...config.text import printable
 from ..ingest.job import Job
 from ..ingest.planning import waiting_notes
+from ..review.cell_notes import POINTED_OUT, cells_to_point_out, notes_on_cells
 from ..review.counts import Counts, count
 from ..store import Run, Store, database, layout, writing
 from ..store.views import connect
@@ -76,6 +77,10 @@ def report(job: Job) -> RunSummary:
     with connect(store) as connection:
         query = "FROM totals WHERE level = 'survey' AND period >= ?"
         totals = connection.sql(query, params=[calendar.first_day(periods.start)]).to_arrow_table()
+        if computed := [period for run in added for period in run.periods if period >= last.start]:
+            query = "FROM cells WHERE period >= ? AND list_contains(?, reason)"
+            cells = connection.sql(query, params=[calendar.first_day(min(computed)), POINTED_OUT])
+            notes += notes_on_cells(cells_to_point_out(cells.to_arrow_table()), calendar)
     return RunSummary(store, added, count(totals, calendar, periods), page, verdict, tuple(notes))
 
 

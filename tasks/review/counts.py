@@ -14,7 +14,7 @@ _WORDING = {
     "corrected": "corrected, as they failed an edit",
     "overridden": "decided by an analyst",
     "unresolved": "unresolved, with no basis for an estimate",
-    "flagged": "of those kept, flagged for review",
+    "flagged": "of all these, flagged for review",
 }
 
 
@@ -33,7 +33,7 @@ class Counts:
     overridden: int
     unresolved: int
     flagged: int
-    """Among the reported and the overridden."""
+    """Whether kept or changed."""
     response_rate: float
     """The share of the values due that were received."""
     imputed_share: float

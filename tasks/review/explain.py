@@ -168,6 +168,13 @@ def _trail(
 
 
 def _decision(row: dict[Any, Any]) -> str:
-    done = {"confirm": "confirmed {}", "set": "set {} to {}", "withdraw": "withdrew the override of {}"}
+    done = {
+        "confirm": "confirmed {}",
+        "set": "set {} to {}",
+        "impute": "set {} aside, to be estimated",
+        "spread": "spread {} over {} periods",
+        "rescale": "had {} multiplied by {} from then on",
+        "withdraw": "withdrew the override of {}",
+    }
     what = done[row["action"]].format(row["variable"], _in_full(row["value"]))
     return f'{row["who"]} {what}: "{row["why"]}" ({row["state"]})'

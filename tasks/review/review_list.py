@@ -10,7 +10,6 @@ import pyarrow as pa
 from ...config.calendar import Calendar
 from ...config.errors import InputError
 from ...config.survey import Survey
-from ...engine.panel.reasons import FLAGGED_CODES
 from ...engine.selective_editing import RiskColumns, rank
 from ..ingest.reading import read_table
 from ..tables.files import check_target
@@ -62,7 +61,7 @@ def rank_returns(cells: pd.DataFrame, design: pd.DataFrame | None, variables: Se
     not_open = cells["reason"].str.startswith(NOT_OPEN)
     columns = RiskColumns(
         *(cells[name].to_numpy(float) for name in ("value", "risk", "weight")),
-        flagged=cells["reason"].isin(FLAGGED_CODES).to_numpy(),
+        flagged=cells["flagged"].to_numpy(bool),
         estimated=cells["status"].isin(ESTIMATED).to_numpy(),
         unresolved=((cells["status"] == "unresolved") & ~not_open).to_numpy(),
         of_return=cells.groupby(["unit", "group"], dropna=False, sort=False).ngroup().to_numpy(),

@@ -15,6 +15,7 @@ from pydantic import BaseModel
 from ...config.errors import SurveymendError
 from . import layout
 from .parts import NO_ROOM, checksum
+from .runs import Run
 from .store import Store
 from .views import HELD_BY_PERIOD, connect, date_literal, identifier, literal
 
@@ -97,8 +98,12 @@ def _intact_as_of(store: Store) -> int:
         intact = not _log(path).exists() and checksum(path) == receipt.checksum
     except (OSError, ValueError):
         return 0
-    shown = (run for run in store.runs() if run.id == receipt.run_id and run.version == store.run().version)
+    shown = (run for run in store.runs() if run.id == receipt.run_id and _maker(run) == _maker(store.run()))
     return next((run.number for run in shown), 0) if intact else 0
+
+
+def _maker(run: Run) -> tuple[str, int]:
+    return run.version, run.format
 
 
 def _receipt_path(store: Store) -> Path:

@@ -1,6 +1,6 @@
 """The names of the store's files."""
 
-FORMAT = 1
+FORMAT = 2
 """Raise it only when an older version would misread the store, and go on reading every earlier format."""
 
 STAMP, LOCK = "store.json", ".lock"

@@ -28,7 +28,7 @@ def write_returns(path: Path, returns: Returns, survey: Survey, run: int) -> Non
             table = keys.take(returns.row_series[rows]).append_column(
                 "period", period_column(survey.calendar, returns.row_period[rows])
             )
-            for name, values in zip(survey.variables, returns.values[rows].T, strict=True):
+            for name, values in zip(survey.measures, returns.values[rows].T, strict=True):
                 table = table.append_column(layout.REPORTED + name, pa.array(values, from_pandas=True))
             yield table.append_column("run", pa.array(np.full(len(table), run, np.int32)))
 
@@ -42,7 +42,7 @@ def read_returns_of(
 
     Each file comes with the first period for which it counts; a later file replaces an earlier one's returns.
     """
-    calendar, variables = survey.calendar, survey.variables
+    calendar, variables = survey.calendar, survey.measures
     reported = np.full((len(series), len(periods), len(variables)), np.nan)
     received = np.zeros(reported.shape[:2], bool)
     for path, counts_from in files:

@@ -32,6 +32,8 @@ class Run(BaseModel):
 
     model_config = ConfigDict(frozen=True)
 
+    format: int = 1
+    """Of its files. A store keeps each run in the format in which it was written."""
     number: int
     id: str
     command: str

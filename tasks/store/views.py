@@ -22,6 +22,7 @@ from .store import Store
 
 HELD_BY_PERIOD = ("cells", "totals")
 """The tables of which a run holds whole periods."""
+_ADDED_SINCE_FORMAT_1 = {"cells": ", reason IN ('suspect', 'override_breaks_bound') AS flagged", "totals": ""}
 
 
 def connect(store: Store, as_of: int | None = None, since: int | None = None) -> duckdb.DuckDBPyConnection:
@@ -109,16 +110,19 @@ def _held_periods(store: Store, runs: Sequence[Run], table: str, only: Iterable[
         return f"FROM {table} LIMIT 0"
     # A run's later periods may have been superseded, so each of its files counts up to a last period.
     last = {held[period]: period for period in periods}
-    by_version: dict[str, list[tuple[Path, int]]] = {}
+    by_version: dict[tuple[str, int], list[tuple[Path, int]]] = {}
     for number, period in last.items():
         run = runs[number - 1]
-        by_version.setdefault(run.version, []).extend((file, period) for file in store.files(run, table))
+        by_version.setdefault((run.version, run.format), []).extend(
+            (file, period) for file in store.files(run, table)
+        )
     # One version's files have the same columns, and one scan of them all is much quicker to plan than many.
     return " UNION ALL BY NAME ".join(
-        f"SELECT * FROM {_scan([file for file, _ in files], same_columns=True)} "
+        f"SELECT *{_ADDED_SINCE_FORMAT_1[table] if its_format == 1 else ''} "
+        f"FROM {_scan([file for file, _ in files], same_columns=True)} "
         f"WHERE period BETWEEN {date(periods[0])} AND {date(periods[-1])} "
         f"AND period <= [{', '.join(date(period) for _, period in files)}][file_index::BIGINT + 1]"
-        for files in by_version.values()
+        for (_, its_format), files in by_version.items()
     )
 
 

@@ -50,12 +50,17 @@ def locked(path: Path) -> Iterator[Store]:
         ) from None
     try:
         if not (path / layout.STAMP).exists():
-            with replacing(path / layout.STAMP) as draft:
-                draft.write_text(json.dumps({"format": layout.FORMAT}) + "\n", encoding="utf-8")
-                flush(draft)
+            _stamp(path)
         yield Store.find(path)
     finally:
         lock.release()
+
+
+def _stamp(store: Path) -> None:
+    with replacing(store / layout.STAMP) as draft:
+        draft.write_text(json.dumps({"format": layout.FORMAT}) + "\n", encoding="utf-8")
+        flush(draft)
+    flush(store)
 
 
 def new_work_folder(store: Path) -> Path:
@@ -77,6 +82,8 @@ def commit(store: Store, run: Run, draft: Path) -> None:
         left_by_killed_worker.unlink(missing_ok=True)
     for path in (*draft.rglob("*"), draft):
         flush(path)
+    if store.runs() and store.run().format < layout.FORMAT:
+        _stamp(store.path)  # first, so that no older version ever reads the new run
     target = run_folder(store.path, run.number)
     target.parent.mkdir(exist_ok=True)
     draft.rename(target)

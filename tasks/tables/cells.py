@@ -21,6 +21,7 @@ CELLS_SCHEMA = pa.schema(
         ("status", pa.string()),
         ("reason", pa.string()),
         *((name, pa.float64()) for name in _NUMBERS),
+        ("flagged", pa.bool_()),
     ]
 )
 
@@ -36,6 +37,7 @@ def cells_table(series: pd.DataFrame, spec: Spec, block: Block, cells: Cells) ->
         "variable": _text(list(spec.variables), np.arange(len(row)) % width),
         "status": _text(STATUS_NAMES, cells.status[present].ravel()),
         "reason": _text(REASON_CODES, cells.reason[present].ravel()),
+        "flagged": pa.array(cells.flagged[present].ravel()),
         "reported": _numbers(block.reported[present]),
         "p_value": _numbers(np.repeat(cells.p_value[present], width)),
     }

@@ -1,14 +1,16 @@
 """Analysts' overrides: kept for good, and laid over the returns."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from ...config.calendar import Calendar
-from ...engine.arrays import Floats
+from ...engine.arrays import Floats, Ints, Mask
 from ...engine.panel.spec import Spec
 from .keys import KEYS, places
 from .periods import period_numbers
@@ -26,7 +28,10 @@ OVERRIDES = pa.schema(
         ("run", pa.int32()),
     ]
 )
-CONFIRM, SET, WITHDRAW = ACTIONS = ("confirm", "set", "withdraw")
+ACTIONS = ("confirm", "set", "impute", "spread", "rescale", "withdraw")
+CONFIRM, SET, IMPUTE, SPREAD, RESCALE, WITHDRAW = ACTIONS
+WITH_A_NUMBER = (SET, SPREAD, RESCALE)
+"""The others are about the reported value, and end if a revision changes it."""
 
 Cell = tuple[str, str | None, int, str]
 """Unit, group, period and variable."""
@@ -37,7 +42,7 @@ class Override:
     cell: Cell
     action: str
     value: float | None
-    """The value set, or the reported value that was confirmed."""
+    """The value, the number of periods or the factor; or else the reported value that it is about."""
     who: str
     why: str
     file: str
@@ -47,7 +52,7 @@ class Override:
         return (
             other is not None
             and (self.action, self.who, self.why) == (other.action, other.who, other.why)
-            and (self.action != SET or self.value == other.value)
+            and (self.action not in WITH_A_NUMBER or self.value == other.value)
         )
 
 
@@ -70,21 +75,54 @@ def overrides_in(table: pa.Table, calendar: Calendar) -> list[Override]:
     ]
 
 
+class Decisions(NamedTuple):
+    """The overrides in force, each (series, period, variable)."""
+
+    values: Floats
+    """Those that were set, else NaN."""
+    confirmed: Mask
+    set_aside: Mask
+    covers: Ints
+    """The periods over which a return is to be spread, else 0."""
+    factor: Floats
+
+
 def lay_over(
     spec: Spec, series: pd.DataFrame, periods: range, reported: Floats, tables: Sequence[tuple[pa.Table, int]]
-) -> Floats:
-    """(series, period, variable); the overrides in force, else NaN. A confirmation ends with its return.
+) -> Decisions:
+    """Each table comes with the first period for which it counts; a later decision on a cell replaces an
+    earlier.
 
-    Each table comes with the first period for which it counts; a later decision replaces an earlier one.
+    A factor holds from its period until the next, beside any other decision, unless it is withdrawn.
     """
-    overrides = np.full_like(reported, np.nan)
+    action, number = np.full(reported.shape, -1, np.int8), np.full_like(reported, np.nan)
+    factor, factors = np.ones_like(reported), defaultdict[tuple[int, int], dict[int, float]](dict)
     for table, counts_from in tables:
         row, period = places(series, table), period_numbers(spec.calendar, table["period"])
         variable = pd.Index(spec.variables).get_indexer(table["variable"].to_pandas())
-        in_time = (period >= max(periods.start, counts_from)) & (period < periods.stop)
-        value, confirms = table["value"].to_numpy(), table["action"].to_numpy() == CONFIRM
+        value, kind = table["value"].to_numpy(), pd.Index(ACTIONS).get_indexer(table["action"].to_pandas())
+        first = max(periods.start, counts_from)
         # In order, as one run may hold two decisions on a cell.
-        for k in np.flatnonzero((row >= 0) & (variable >= 0) & in_time):
-            at = row[k], period[k] - periods.start, variable[k]
-            overrides[at] = np.nan if confirms[k] and reported[at] != value[k] else value[k]
-    return overrides
+        for k in np.flatnonzero((row >= 0) & (variable >= 0) & (period < periods.stop)):
+            its_factors = factors[row[k], variable[k]]
+            if ACTIONS[kind[k]] == RESCALE:
+                its_factors[period[k]] = value[k]
+            elif period[k] >= first:
+                at = row[k], period[k] - periods.start, variable[k]
+                action[at], number[at] = kind[k], value[k]
+            if ACTIONS[kind[k]] == RESCALE or (
+                ACTIONS[kind[k]] == WITHDRAW and its_factors.pop(period[k], 0)
+            ):
+                for start, times in [(first, 1.0), *sorted(its_factors.items())]:
+                    factor[row[k], max(start, first) - periods.start :, variable[k]] = times
+
+    def decided(name: str) -> Mask:
+        return action == ACTIONS.index(name)
+
+    return Decisions(
+        values=np.where(decided(SET), number, np.nan),
+        confirmed=decided(CONFIRM) & (number == reported),
+        set_aside=decided(IMPUTE) & (number == reported),
+        covers=np.where(decided(SPREAD), number, 0).astype(np.int8),
+        factor=factor,
+    )

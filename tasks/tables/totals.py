@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...engine.arrays import Ints, Mask
-from ...engine.panel.reasons import FLAGGED_CODES, STATUS_NAMES, Finding
+from ...engine.arrays import Ints
+from ...engine.panel.reasons import STATUS_NAMES, Finding
 from ...engine.totals.exact_sums import sum_by_place
 from ...engine.totals.sums import CellColumns, CellTerms, TotalFigures, TotalSums, total_figures
 from .keys import unit_numbers
@@ -81,11 +81,6 @@ def _coded(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
     return coded.dictionary, coded.indices.to_numpy().astype(np.int64)
 
 
-def _among(column: pa.ChunkedArray, *choices: Iterable[str]) -> list[Mask]:
-    words, code = _coded(column)
-    return [np.isin(words.to_pylist(), list(wanted))[code] for wanted in choices]
-
-
 def _series(cells: pa.Table, design: pd.DataFrame | None) -> tuple[pd.DataFrame, Ints]:
     """The shard's series, sorted, with their weights and domains; and each cell's place among them."""
     (units, unit), (groups, group) = _coded(cells["unit"]), _coded(cells["group"])
@@ -119,12 +114,12 @@ def _levels(series: pd.DataFrame) -> Iterator[_Level]:
 
 def _cell_columns(cells: pa.Table, series: pd.DataFrame, of_series: Ints) -> CellColumns:
     statuses, status = _coded(cells["status"])
-    flagged, not_open = _among(cells["reason"], FLAGGED_CODES, [NOT_OPEN, f"{NOT_OPEN}:no_basis"])
+    reasons, reason = _coded(cells["reason"])
     return CellColumns(
         *(cells[name].to_numpy() for name in ("reported", "value", "lower", "upper", "expected")),
         status=np.array([STATUS_NAMES.index(name) for name in statuses.to_pylist()], np.int8)[status],
-        flagged=flagged,
-        not_open=not_open,
+        flagged=cells["flagged"].to_numpy(),
+        not_open=np.array([code.startswith(NOT_OPEN) for code in reasons.to_pylist()])[reason],
         tested=cells["p_value"].is_valid().to_numpy(),
         weight=series["weight"].to_numpy()[of_series],
         series=of_series,

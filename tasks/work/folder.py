@@ -14,7 +14,7 @@ from pydantic import BaseModel
 
 from ...config.loading import load_survey
 from ...config.survey import Survey
-from ...engine.arrays import Arrays
+from ...engine.arrays import Arrays, Floats, Mask
 from ...engine.panel.block import Block
 from ...engine.panel.records import Record, Sums
 from ...engine.panel.spec import Spec
@@ -119,14 +119,21 @@ class WorkFolder:
         plan, series = self.plan, self.series(shard)
         periods = range(plan.begin, plan.stop)
         maker = BlockMaker(
+            self.survey,
             self.spec,
             periods,
             # Start-up periods are filled from each other only when they are to be published.
             history=max(plan.start - plan.begin, 0) if plan.first < plan.start else 0,
             registers=[(read_part(path), counts_from) for path, counts_from in plan.registers],
             overrides=[(read_part(path), counts_from) for path, counts_from in plan.overrides],
+            arrivals=[counts_from for _, counts_from in plan.returns],
         )
-        return maker.block(series, *read_returns_of(self.survey, series, periods, plan.returns))
+
+        def read(wanted: range, known_by: int | None) -> tuple[Floats, Mask]:
+            files = [source for source in plan.returns if known_by is None or source[1] <= known_by]
+            return read_returns_of(self.survey, series, wanted, files)
+
+        return maker.block(series, read)
 
     def save(self, record: Record, span: range, shard: int | None = None) -> None:
         checkpoint.save_arrays(self._record_path(type(record), span, shard), record.to_arrays())

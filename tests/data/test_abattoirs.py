@@ -3,7 +3,7 @@ import pytest
 
 from surveymend.config import load_survey
 from surveymend.data.abattoirs import simulate, write_demo
-from surveymend.data.reporting import MISTAKES
+from surveymend.data.reporting import KINDS
 
 KEYS, VARIABLES = ["abattoir", "species", "month"], ["heads", "live_kg", "carcass_kg"]
 
@@ -20,7 +20,7 @@ def test_the_demo_has_what_real_panels_have(demo):
     assert 0.02 < 1 - len(demo.returns) / len(demo.truth) < 0.1
     assert demo.returns[VARIABLES].isna().any().all()
     assert (demo.truth["heads"] == 0).any()
-    assert set(demo.truth["mistake"].dropna()) == set(MISTAKES)
+    assert set(demo.truth["mistake"].dropna()) == set(KINDS)
 
 
 def test_the_truth_keeps_the_bounds_within_rounding(demo):

@@ -28,7 +28,6 @@ def forecast_of(cattle):
             tolerance=np.zeros_like(mean),
             basis=np.ones(mean.shape, int),
             seen=np.array([24]),
-            jump=np.zeros_like(mean),
         )
 
     return make

@@ -12,7 +12,6 @@ from ...panel.workspace import Shard
 from ...restriction import condition
 from ...return_forecast import ReturnForecast
 from ...scales import Scale
-from ...screening.level_shifts import PendingShifts
 from ..method import Published, UnitModel
 from ..office import RatioOfMeansModel
 from . import description
@@ -32,7 +31,6 @@ class PaperModel(UnitModel):
         self._scale = Scale.paper(self.bounds)
         self._history = PaperHistory(self.spec, memory)
         self._fallback = RatioOfMeansModel(shard, memory)
-        self._shifts = PendingShifts(memory, "paper", width)
         self._last = memory.take("paper.last", width)
         self._growth = memory.take("paper.growth")
         self._range = memory.take("paper.range", width, slots=2)
@@ -40,9 +38,9 @@ class PaperModel(UnitModel):
         self._silent = memory.take("paper.silent", width, dtype=np.int32)
         self._expected = np.zeros_like(self._last)
 
-    def forecast(self, at: int, sent: Floats) -> list[ReturnForecast]:
+    def forecast(self, at: int) -> list[ReturnForecast]:
         history, scale = self._history, self._scale
-        (fallback,) = self._fallback.forecast(at, sent)
+        (fallback,) = self._fallback.forecast(at)
         self._expected = scale.forward(fallback.scale.backward(fallback.mean))
         ready = history.long_enough & (self._unbroken >= history.order + 2)
         cause = np.select(
@@ -60,15 +58,12 @@ class PaperModel(UnitModel):
         rows, covariance = rows[stable], fit.covariance[stable]
         self._expected[rows] = mean[stable]
 
-        jump = self._shifts.confirmed(scale.forward(sent) - self._expected)
-        self._last += jump
-        self._expected += jump
-        own = self._by_var(rows, covariance, fallback.seen[rows], jump[rows])
+        own = self._by_var(rows, covariance, fallback.seen[rows])
         named = np.isin(fallback.basis, (Basis.RATIO_OF_MEANS, Basis.CARRY_FORWARD))
         fallback = replace(fallback, basis=np.where(named, cause[:, None], fallback.basis))
         return [own, fallback[cause != 0]]
 
-    def _by_var(self, rows: Ints, covariance: Floats, seen: Ints, jump: Floats) -> ReturnForecast:
+    def _by_var(self, rows: Ints, covariance: Floats, seen: Ints) -> ReturnForecast:
         scale, mean = self._scale[rows], self._expected[rows]
         identity = np.eye(mean.shape[-1])
         variance = np.maximum(np.diagonal(covariance, axis1=1, axis2=2), 0)
@@ -89,15 +84,16 @@ class PaperModel(UnitModel):
             tolerance=np.zeros_like(mean),
             basis=basis,
             seen=seen,
-            jump=jump * scale.slope(mean),
         )
 
     def learn(self, at: int, published: Published) -> None:
         self._fallback.learn(at, published)
+        jump = self._scale.step_for(self._expected, published.shift.size)
+        self._last += jump
+        self._expected += jump
         z = self._scale.forward(published.value)
         observed = ~np.isnan(self._scale.forward(np.where(published.observed, published.value, np.nan)))
         active = ~np.isnan(z[:, 0])
-        self._shifts.hold(self._scale.forward(published.sent), z)
         z = np.where(np.isnan(z), np.where(active[:, None], self._expected, self._last), z)
 
         differences = (z - self._last) * (active & (self._unbroken > 0))[:, None]

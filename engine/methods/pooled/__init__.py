@@ -3,11 +3,11 @@
 from ...panel.state import Memory
 from ...panel.workspace import Shard
 from ...screening.policy import Policy
-from ..method import Method, UnitModel
-from ..usual import UsualRatiosFit
+from ..method import COMMON_FITS, Method, UnitModel
 from .model import PooledModel
 from .peers import PeerIndexFit
 from .regressions import GroupRegressionsFit
+from .rests import RestsFit
 
 
 class PooledPolicy(Policy):
@@ -16,7 +16,7 @@ class PooledPolicy(Policy):
 
 class Pooled(Method):
     # The regressions take the peers' index as a regressor, and so need a pass of their own.
-    passes = ((UsualRatiosFit(), PeerIndexFit()), (GroupRegressionsFit(),))
+    passes = ((*COMMON_FITS, PeerIndexFit(), RestsFit()), (GroupRegressionsFit(),))
     policy_class = PooledPolicy
 
     def model(self, shard: Shard, memory: Memory) -> UnitModel:

@@ -6,7 +6,7 @@ A size is an absolute error over the series' own scale.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
+from scipy.special import beta, stdtr, stdtrit
 
 from ...arrays import Floats, Ints
 from ...panel.records import Record, Sums
@@ -18,6 +18,8 @@ _SIZES = Bins(0, 200, bend=0.4, count=48)
 _ERRORS = Bins(0, 8, bend=0.002, count=32)
 _DF = np.geomspace(2.5, 40, 60)
 _TAIL_OVER_BODY = stdtrit(_DF, (1 + c.TAIL) / 2) / stdtrit(_DF, (1 + c.BODY) / 2)
+_MEAN_OF_T = 2 * np.sqrt(_DF) / (_DF - 1) / beta(_DF / 2, 0.5)  # of its absolute value
+_CLIPPED_SIZES = np.minimum((_SIZES.edges[:-1] + _SIZES.edges[1:]) / 2, c.SCALE_CLIP)
 _START_SIZES = c.START_ERRORS * np.diff(2 * stdtr(c.START_DF, _SIZES.edges * 0.93))  # 0.93: a mean near 1
 
 
@@ -61,7 +63,11 @@ def calibrate(sums: ErrorSums, memory: Memory) -> Calibration:
         usual = past + _START_SIZES
         usual_body, usual_tail = (_SIZES.quantile(usual, share) for share in (c.BODY, c.TAIL))
         df[at] = np.interp(-usual_tail / usual_body, -_TAIL_OVER_BODY, _DF)
-        stretch[at] = usual_tail / stdtrit(df[at], (1 + c.TAIL) / 2)
+        # These are the starting coefficients' errors. Where they lean one way, as under a long trend, their
+        # tail is lighter than that of the series' own model, so the t must also reach their mean.
+        mean_size = (usual * _CLIPPED_SIZES).sum(axis=-1) / usual.sum(axis=-1)
+        by_tail = usual_tail / stdtrit(df[at], (1 + c.TAIL) / 2)
+        stretch[at] = np.maximum(by_tail, mean_size / np.interp(df[at], _DF, _MEAN_OF_T))
         far = usual[:, _SIZES.edges[:-1] >= c.FAR_ERROR].sum(axis=-1) / usual.sum(axis=-1)
         jumps[at] = np.minimum(2 * far, c.MOST_JUMPS)
 

@@ -49,6 +49,7 @@ GROUP_CORRELATION_PRIOR = 30.0  # periods of uncorrelated errors that a group st
 HIGH_LEVERAGE = 6  # spreads; a row whose regressors are larger loses weight
 LARGEST_SCORE = 2.5  # spreads; a larger error tells other series no more
 UNREST = 2  # times their usual spread, beyond which the peers' changes widen the first pass's spread
+FIRST_PASS_SCALES, FIRST_PASS_PLAY = 2.5, 0.02  # its screening allows so many spreads, and this besides
 
 # What a series adds to its group's forecast: each starting coefficient, and its worth in periods
 CORRECTIONS = {
@@ -88,7 +89,6 @@ PEER_SHARE_DISCOUNT = 0.9
 # What a series takes in
 OUTLYING_ERROR = 5.0  # spreads; less of a larger error is taken in, and none of one twice as large
 MATERIAL_ERROR = 0.1  # a smaller error is always taken in
-NOTABLE_JUMP = 3  # spreads; a smaller change of level is not named as one
 JUMP = 0.3  # a steady series' rare jumps, as a multiple of its group's large error
 LEAST_JUMP = 0.04
 
@@ -98,14 +98,21 @@ START_VOLATILITY = 0.1  # the mean absolute change of a new series
 LEAST_VOLATILITY = 0.02  # or units that never change would outweigh all others
 VOLATILITY_CLIP = 5  # times the volatility; a larger change raises it no further
 QUORUM = 5  # respondents, before a group's median and spread mean anything
-SPREAD_QUANTILES = (0.15, 0.85)  # of the changes; their spread is half the distance between these
+SPREAD_QUANTILE = 0.15  # the changes' spread is half the distance from this quantile to its opposite,
+BEYOND_SPREAD = 1.5  # with at least so many respondents beyond each
 WINDOW, LEAST_WINDOW = 4.0, 0.01  # spreads from the median, and this besides: beyond it a change is left out
 LONE_WINDOW = 0.5  # the same without a quorum, around no change
 SHOCK = 6.0  # times the index's mean surprise, beyond which every unit is taken to move alike
 START_SURPRISES, START_SURPRISE_PERIODS = 0.03, 0.5  # the sum and the count that this mean starts from
+SHOCKS_AGREE, SHOCKS_FURTHEST = 0.5, 1.5  # two years' shocks agree within this share, and this in logs
 SURPRISE_DISCOUNT = 0.95
 SPREAD_DISCOUNT = 0.9
 LOADING, LARGEST_LOADING = 0.8, 3  # a unit follows its peers by its volatility over theirs, to this power
+
+# Peers that report zeros
+REST_DISCOUNT = 0.95  # of a group's usual share of series that stop
+REST_EXCESS = 1.5, 2.0  # series, and standard deviations, beyond the usual number before they are evidence
+REST_QUORUM = 3  # respondents; a group with fewer follows the survey
 
 # Analogues: the regression on the units that move with a series
 ANALOGUE_PERIODS = 48

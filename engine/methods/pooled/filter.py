@@ -7,9 +7,11 @@ import numpy as np
 from ...arrays import Floats, Ints, Mask, zero_filled
 from ...panel.spec import Spec
 from ...panel.state import Memory
-from ...screening.level_shifts import PendingShifts, SeasonalJumps
+from ...scales import Scale
+from ...screening.assessment import LevelShift
 from . import constants as c
 from .peers import Peers
+from .seasonal_jumps import SeasonalJumps
 from .track import Track, by_prior
 
 
@@ -33,7 +35,6 @@ class Filter:
         self._linked = [min(1, width - 1), *spec.parent[1:]]
         """Each variable's parent; for the base, the next variable."""
         self._track = Track(spec.calendar, memory, width)
-        self._shifts = PendingShifts(memory, "pooled", width)
         self._seasonal_jumps = SeasonalJumps(spec.calendar, memory, width)
         self._errors = memory.take("pooled.errors", width, slots=4)
         """Discounted sums: of the weights, and of the absolute errors of the model, `plain` and `carried`."""
@@ -71,12 +72,16 @@ class Filter:
             anchor, terms | later, plain, carried, scale * np.sqrt(1 + c.GAP_VARIANCE * self._silent)
         )
 
-    def confirm(self, period: int, surprise: Floats) -> Floats:
-        """Grant the jumps that this return repeats, of the last return or of a year ago; gives them."""
-        jump = self._shifts.confirmed(surprise)
-        step, peak = self._seasonal_jumps.confirmed(period, surprise, jump != 0)
-        self._track.shift(period, jump + step)
-        return jump + step + peak
+    def last_year(self, period: int, scale: Scale, slope: Floats) -> Floats:
+        """The jump in the log values that was left out a year ago."""
+        return (self._seasonal_jumps.pending(period) * slope) @ scale.path.T
+
+    def follow(self, period: int, scale: Scale, mean: Floats, shift: LevelShift) -> Floats:
+        """Move to the levels that screening has accepted; gives the jump in the forecast `mean`."""
+        level = scale.step_for(mean, shift.size * ~shift.seasonal[:, None])
+        step, peak = self._seasonal_jumps.confirm(period, shift.seasonal)
+        self._track.shift(period, level + step)
+        return level + step + peak
 
     def learn(
         self, period: int, outlook: Outlook, jump: Floats, mean: Floats, spread: Floats, report: "Report"
@@ -87,11 +92,11 @@ class Filter:
         on_its_own = np.isnan(report.z) | (~observed & (self._silent >= c.LONG_SILENCE))
         error = np.where(on_its_own, outlook.plain + jump, report.z) - mean
         size, reach = np.abs(error), np.maximum(c.OUTLYING_ERROR * spread, c.MATERIAL_ERROR)
-        believed = (size <= reach) | report.by_analyst | on_its_own
+        believed = (size <= reach) | report.confirmed | on_its_own
         taken = np.where(believed, error, np.sign(error) * np.maximum(2 * reach - size, 0))
         taken = np.where(started, mean + taken, report.z)
-        self._shifts.hold(report.sent, taken)
-        self._seasonal_jumps.hold(period, report.sent, taken)
+        self._seasonal_jumps.hold(period, zero_filled(report.sent - taken), observed | ~np.isnan(report.sent))
+        self._seasonal_jumps.stepped(period, jump * ~report.shift.seasonal[:, None], report.shift)
         _, peak = self._seasonal_jumps.expected(period)
         self._track.append(
             period, taken - peak, observed & (believed | ~started), c.SEASON_REACH * outlook.scale
@@ -116,7 +121,8 @@ class Report:
     z: Floats
     observed: Mask
     sent: Floats
-    by_analyst: Mask
+    confirmed: Mask
+    shift: LevelShift
 
 
 def other_groups(scores: Floats, known: Mask, unit: Ints) -> Floats:

@@ -17,8 +17,9 @@ from ..usual import UsualRatios
 from . import constants as c
 from .analogues import SCORE_BITS, Analogues
 from .filter import Filter, Outlook, Report, other_groups, regression_rows
-from .peers import Changes, PeerIndex, Peers, peers_of, pooled_scale
+from .peers import Peers, peers_of, pooled_scale
 from .regressions import GroupModels, Scores, correlations, members_of
+from .rests import Rests
 
 _PEER_SURPRISE, _ANALOGUES = (list(c.CORRECTIONS).index(name) for name in ("own peer surprise", "analogues"))
 
@@ -51,10 +52,9 @@ class OwnFit:
 
 @dataclass(frozen=True)
 class _Prediction:
-    """What `learn` needs of a period's forecast. The means include the `jump`."""
+    """What `learn` needs of a period's forecast."""
 
     outlook: Outlook
-    jump: Floats
     by_group: Floats
     corrections: Floats
     mean: Floats
@@ -65,15 +65,17 @@ class PooledModel(UnitModel):
     def __init__(self, shard: Shard, memory: Memory) -> None:
         super().__init__(shard)
         self._usual, self._groups = shard.common(UsualRatios), shard.common(GroupModels)
-        self._changes, self._index = shard.own(Changes), shard.common(PeerIndex)
-        self._scores, self._scale = shard.own(Scores).scores, pooled_scale(self.bounds)
+        first_pass, self._rests = shard.own(Scores), shard.common(Rests)
+        self._scores, self._changes = first_pass.scores, first_pass.changes
+        self._scale = pooled_scale(self.bounds)
         self._filter, self._own = Filter(self.spec, memory), OwnFit(memory, self.spec.width)
+        self._rest_chance = memory.take("pooled.rest_chance", self.spec.width)
         self._analogues = Analogues(self._scores, self._groups.likeness, members_of(self.block.group), memory)
 
-    def forecast(self, at: int, sent: Floats) -> list[ReturnForecast]:
+    def forecast(self, at: int) -> list[ReturnForecast]:
         group, scale, calibration = self.block.group, self._scale, self._groups.calibration
-        peers = peers_of(at, group, self._changes, self._index)
-        now = self._prediction = self._predict(at, peers, sent)
+        peers = peers_of(at, group, self._changes, self._groups.index)
+        now = self._prediction = self._predict(at, peers)
         started, seen = self._filter.started, self._filter.seen
         start = self._usual.start(at, group, scale, self.bounds, started)
         mean = np.where(started, now.mean, start.mean)
@@ -83,6 +85,7 @@ class PooledModel(UnitModel):
         variance = (now.spread**2 + from_absent_peers) * calibration.stretch[at] ** 2
         variance = np.where(started, np.maximum(variance, rounding / slope**2 / 2), start.variance)
         self._covariance = self._with_correlations(at, np.sqrt(variance))
+        self._rest_chance[:] = self._rests.chance(at, group, self._rest_chance)
         jump_size = c.JUMP * calibration.large_error[at].take(group, axis=0)
         own_basis = np.where(seen >= c.OWN_MODEL_AFTER, Basis.POOLED, Basis.GROUP_MODEL)
         forecast = ReturnForecast(
@@ -94,11 +97,12 @@ class PooledModel(UnitModel):
             tolerance=jump_size**2 + (c.LEAST_JUMP**2 + rounding) / slope**2,
             basis=np.where(started, own_basis, start.basis),
             seen=greatest(seen),
-            jump=now.jump * slope * (np.abs(now.jump) > c.NOTABLE_JUMP * now.spread),
+            last_year=self._filter.last_year(self.block.periods[at], scale, slope),
+            zero_chance=self._rest_chance,
         )
         return [forecast]
 
-    def _predict(self, at: int, peers: Peers, sent: Floats) -> _Prediction:
+    def _predict(self, at: int, peers: Peers) -> _Prediction:
         group, period = self.block.group, self.block.periods[at]
         outlook = self._filter.outlook(period, peers)
         spread = outlook.scale * self._groups.calibration.widening[at].take(group, axis=0)
@@ -117,8 +121,7 @@ class PooledModel(UnitModel):
             ]
         )
         mean = sum(self._own.coefficients() * corrections, by_group)
-        jump = self._filter.confirm(period, self._scale.forward(sent) - mean)
-        return _Prediction(outlook, jump, by_group + jump, corrections, mean + jump, spread)
+        return _Prediction(outlook, by_group, corrections, mean, spread)
 
     def _with_correlations(self, at: int, deviation: Floats) -> Floats:
         of_group = self._groups.correlation[at].take(self.block.group, axis=0)
@@ -129,12 +132,14 @@ class PooledModel(UnitModel):
 
     def learn(self, at: int, published: Published) -> None:
         now, own, scale, period = self._prediction, self._own, self._scale, self.block.periods[at]
+        self._rest_chance *= ~published.observed
         z = scale.forward(published.value)
         observed = ~np.isnan(z) & published.observed & published.observed[:, scale.partner]
         # A ratio starts only when it is reported. The base starts as soon as it can be estimated.
         z[:, 1:] = np.where(self._filter.started | observed, z, np.nan)[:, 1:]
-        report = Report(z, observed, scale.forward(published.sent), published.by_analyst)
-        usable = self._filter.learn(period, now.outlook, now.jump, now.mean, now.spread, report)
+        report = Report(z, observed, scale.forward(published.sent), published.confirmed, published.shift)
+        jump = self._filter.follow(period, scale, now.mean, published.shift)
+        usable = self._filter.learn(period, now.outlook, jump, now.mean + jump, now.spread, report)
 
         error, left_by_group = (np.where(usable, z - forecast, 0) for forecast in (now.mean, now.by_group))
         rows = regression_rows(now.corrections, left_by_group, error, now.spread, usable)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from ...arrays import Floats, Ints, zero_filled
 from ...panel.records import Record, Sums
@@ -17,7 +18,6 @@ from ...panel.tally import Bins, on_grid, with_survey
 from ...panel.workspace import Shard
 from ...rules.bounds import Bounds
 from ...scales import Scale
-from ...screening.level_shifts import repeated
 from ..group_fit import GroupFit
 from . import constants as c
 from .track import Track, by_prior
@@ -71,43 +71,68 @@ class PeerIndex(Record):
 
 
 class PeerIndexFit(GroupFit[ChangeSums]):
+    """From all the returns that keep the bounds: a first index, against which they can be screened."""
+
     sums = ChangeSums
 
     def tally(self, shard: Shard, memory: Memory) -> ChangeSums:
-        z, width = pooled_scale(shard.bounds).forward(shard.edited.passed), shard.spec.width
-        last, reported = memory.take("peers.last", width), memory.take("peers.reported", width, dtype=bool)
-        total, count = memory.take("peers.total", width), memory.take("peers.count", width)
-        change, weight = np.empty_like(z), np.empty_like(z)
-        for at, now in enumerate(z):
-            change[at] = np.where(reported, now - last, np.nan)
-            prior = 1 / (1 + count) ** 2
-            volatility = (total + c.START_VOLATILITY * prior) / (count + prior) + c.LEAST_VOLATILITY
-            weight[at], known = 1 / volatility, ~np.isnan(change[at])
-            size = np.minimum(np.abs(change[at]), c.VOLATILITY_CLIP * volatility)
-            np.copyto(total, c.CHANGE_DISCOUNT * total + size, where=known)
-            np.copyto(count, c.CHANGE_DISCOUNT * count + 1, where=known)
-            last[:], reported[:] = zero_filled(now), ~np.isnan(now)
-        weight = on_grid(weight, 12)
-        weighted, bins = on_grid(weight * zero_filled(change), 16), _CHANGES.place(change)
-        shard.note(Changes(bins, weight.astype(np.float32), weighted))
-        return ChangeSums(_CHANGES.tally(bins, shard.block.group, len(shard.spec.groups), weight, weighted))
+        changes, sums = tally_changes(shard, pooled_scale(shard.bounds).forward(shard.edited.passed), memory)
+        shard.note(changes)
+        return sums
 
     def solve(self, spec: Spec, periods: range, sums: ChangeSums, memory: Memory) -> PeerIndex:
-        tally = with_survey(sums.changes)
-        counts = tally[..., 0, :]
-        quorate = counts.sum(axis=-1) >= c.QUORUM
-        low, high = (_CHANGES.quantile(counts, share) for share in c.SPREAD_QUANTILES)
-        median, spread = _CHANGES.quantile(counts, 0.5) * quorate, quorate * (high - low) / 2
-        reach = np.where(quorate, c.WINDOW * spread + c.LEAST_WINDOW, c.LONE_WINDOW)
-        # A group without a quorum takes the survey's window.
-        ends = [np.where(quorate, end, end[:, :1]) for end in (median - reach, median + reach)]
-        totals = np.stack([_CHANGES.sum_between(tally[..., part, :], *ends) for part in range(3)], axis=1)
+        return peer_index(spec, periods, sums, memory)
 
-        index = _Index(spec, memory)
-        steps = [index.advance(period, totals[at], spread[at]) for at, period in enumerate(periods)]
-        by_period = {name: np.array([getattr(step, name) for step in steps]) for name in _IndexStep._fields}
-        window = np.stack([_CHANGES.place(end) for end in ends], axis=1)
-        return PeerIndex(window=window, totals=totals, spread=spread, **by_period)
+
+def tally_changes(shard: Shard, z: Floats, memory: Memory) -> tuple[Changes, ChangeSums]:
+    width = shard.spec.width
+    last, reported = memory.take("peers.last", width), memory.take("peers.reported", width, dtype=bool)
+    total, count = memory.take("peers.total", width), memory.take("peers.count", width)
+    change, weight = np.empty_like(z), np.empty_like(z)
+    for at, now in enumerate(z):
+        change[at] = np.where(reported, now - last, np.nan)
+        prior = 1 / (1 + count) ** 2
+        volatility = (total + c.START_VOLATILITY * prior) / (count + prior) + c.LEAST_VOLATILITY
+        weight[at], known = 1 / volatility, ~np.isnan(change[at])
+        size = np.minimum(np.abs(change[at]), c.VOLATILITY_CLIP * volatility)
+        np.copyto(total, c.CHANGE_DISCOUNT * total + size, where=known)
+        np.copyto(count, c.CHANGE_DISCOUNT * count + 1, where=known)
+        last[:], reported[:] = zero_filled(now), ~np.isnan(now)
+    weight = on_grid(weight, 12)
+    weighted, bins = on_grid(weight * zero_filled(change), 16), _CHANGES.place(change)
+    changes = Changes(bins, weight.astype(np.float32), weighted)
+    return changes, ChangeSums(
+        _CHANGES.tally(bins, shard.block.group, len(shard.spec.groups), weight, weighted)
+    )
+
+
+def peer_index(spec: Spec, periods: range, sums: ChangeSums, memory: Memory) -> PeerIndex:
+    tally = with_survey(sums.changes)
+    counts = tally[..., 0, :]
+    quorate = counts.sum(axis=-1) >= c.QUORUM
+    # Among few respondents the quantiles move inwards, so that one wrong return cannot reach them.
+    outer = np.clip(
+        c.BEYOND_SPREAD / np.maximum(counts.sum(axis=-1, keepdims=True), 1), c.SPREAD_QUANTILE, 0.35
+    )
+    low, high = (_CHANGES.quantile(counts, share) for share in (outer, 1 - outer))
+    spread = quorate * (high - low) / 2 * ndtri(c.SPREAD_QUANTILE) / ndtri(outer[..., 0])
+    median = _CHANGES.quantile(counts, 0.5) * quorate
+    reach = np.where(quorate, c.WINDOW * spread + c.LEAST_WINDOW, c.LONE_WINDOW)
+    # A group without a quorum takes the survey's window.
+    ends = [np.where(quorate, end, end[:, :1]) for end in (median - reach, median + reach)]
+    totals = np.stack([_CHANGES.sum_between(tally[..., part, :], *ends) for part in range(3)], axis=1)
+
+    index = _Index(spec, memory)
+    steps = [index.advance(period, totals[at], spread[at]) for at, period in enumerate(periods)]
+    by_period = {name: np.array([getattr(step, name) for step in steps]) for name in _IndexStep._fields}
+    window = np.stack([_CHANGES.place(end) for end in ends], axis=1)
+    return PeerIndex(window=window, totals=totals, spread=spread, **by_period)
+
+
+def _repeated(shock: Floats, last_year: Floats) -> Floats:
+    """`shock` where it is like that of a year ago, and 0 elsewhere."""
+    reach = np.minimum(c.SHOCKS_AGREE * np.abs(last_year), c.SHOCKS_FURTHEST)
+    return np.where(np.abs(last_year - shock) < reach, shock, 0)
 
 
 class _IndexStep(NamedTuple):
@@ -144,7 +169,7 @@ class _Index:
 
         seasonal_shock = self._seasonal_shocks[season].copy()
         shock = (surprise - np.clip(surprise, -limit, limit)) * quorate
-        np.copyto(self._seasonal_shocks[season], repeated(shock, self._shocks[season]), where=quorate)
+        np.copyto(self._seasonal_shocks[season], _repeated(shock, self._shocks[season]), where=quorate)
         np.copyto(self._shocks[season], shock, where=quorate)
         z = np.where(answered | (track.age > 0), last + expected + surprise, np.nan)
         track.shift(period, shock)
@@ -171,6 +196,8 @@ class Peers:
     """From 0 with the usual respondents towards 1 with none."""
     spread: Floats
     """Of their changes this period."""
+    weight: Floats
+    """How far that spread is to be believed, from 0 with no respondents towards 1."""
     usual_spread: Floats
     """0 where too few have ever answered."""
 
@@ -181,11 +208,13 @@ def peers_of(at: int, group: Ints, changes: Changes, index: PeerIndex) -> Peers:
     in_survey = _others(at, np.zeros(1, int), changes, index)
     quorate = in_group.respondents >= c.QUORUM - 1
     usual_count = index.usual_count[at].take(row, axis=0)
+    respondents = np.where(quorate, in_group.respondents, in_survey.respondents)
     return Peers(
         terms=dict(zip(c.PEER_TERMS, [*in_group.terms, *in_survey.terms], strict=True)),
         shock=np.where(quorate | (in_group.shock != 0), in_group.shock, in_survey.shock),
         absent=np.maximum(1 / (1 + in_group.respondents) - 1 / np.maximum(usual_count, 1), 0),
         spread=np.where(quorate, index.spread[at].take(row, axis=0), index.spread[at, 0]),
+        weight=respondents / (respondents + c.SURVEY_HALF_WEIGHT),
         usual_spread=index.usual_spread[at].take(row, axis=0),
     )
 

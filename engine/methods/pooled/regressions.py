@@ -4,24 +4,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats, Ints, zero_filled
+from ...arrays import Floats, Ints, by_period, greatest, some, zero_filled
 from ...panel.records import Record, Sums
 from ...panel.spec import Spec
 from ...panel.state import Memory
 from ...panel.tally import on_grid, with_survey
 from ...panel.workspace import Shard
+from ...return_forecast import UNKNOWN
+from ...screening.assessment import Sent
+from ...screening.evidence import Evidence
+from ...screening.surprise import Baseline
 from ..group_fit import GroupFit
 from . import analogues
 from . import constants as c
 from .calibration import Calibration, ErrorSums, calibrate, tally_errors
 from .filter import Filter, Report, other_groups, regression_rows
-from .peers import Changes, PeerIndex, peers_of, pooled_scale
+from .peers import Changes, ChangeSums, PeerIndex, peer_index, peers_of, pooled_scale, tally_changes
 
 
 @dataclass(frozen=True)
 class Scores(Record):
     scores: Ints
     """(period, series, variable); the standardized errors of the starting coefficients, in `SCORE_BITS`."""
+    changes: Changes
+    """Of the returns that this pass found sound."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,7 @@ class RegressionSums(Sums):
     """(period, group, variable, variable)."""
     likeness: Floats
     errors: ErrorSums
+    changes: ChangeSums
 
 
 @dataclass(frozen=True)
@@ -44,43 +51,63 @@ class GroupModels(Record):
     """(period, group, variable, variable)."""
     likeness: Floats
     calibration: Calibration
+    index: PeerIndex
+    """From the returns that this pass found sound."""
 
 
 class GroupRegressionsFit(GroupFit[RegressionSums]):
     sums = RegressionSums
 
     def tally(self, shard: Shard, memory: Memory) -> RegressionSums:
-        """A first pass over each series, with the starting coefficients."""
-        block, changes, index = shard.block, shard.own(Changes), shard.common(PeerIndex)
-        z, members = pooled_scale(shard.bounds).forward(shard.edited.passed), members_of(block.group)
-        (periods, _, width), groups = z.shape, len(shard.spec.groups)
-        series, nobody = Filter(shard.spec, memory), np.zeros(z.shape[1:], bool)
+        """A first pass over each series, with the starting coefficients. It screens the returns as the last
+        stage will, so that the groups learn nothing from those that are wrong or in doubt."""
+        spec, block, bounds, scale = shard.spec, shard.block, shard.bounds, pooled_scale(shard.bounds)
+        changes, index, reported = shard.own(Changes), shard.common(PeerIndex), by_period(block.reported)
+        (periods, _, width), groups, members = reported.shape, len(spec.groups), members_of(block.group)
+        series, evidence = Filter(spec, memory), Evidence(spec, bounds, memory)
         products = np.zeros((periods, groups, width, len(c.TERMS) + 1, len(c.TERMS) + 1))
         score_products = np.zeros((periods, groups, width, width))
-        errors, scales, scores = np.empty_like(z), np.empty_like(z), np.empty(z.shape, np.int8)
+        sound, errors, scales = (np.empty(reported.shape) for _ in range(3))
+        scores = np.empty(reported.shape, np.int8)
         for at, period in enumerate(block.periods):
             peers = peers_of(at, block.group, changes, index)
-            outlook = series.outlook(period, peers)
-            jump = series.confirm(period, z[at] - outlook.plain)
+            outlook, started = series.outlook(period, peers), series.started
             unrest = np.sqrt(np.maximum(peers.spread**2 - (c.UNREST * peers.usual_spread) ** 2, 0))
-            mean, spread = outlook.plain + jump, np.maximum(outlook.scale, unrest)
-            error = np.where(series.started, z[at] - mean, np.nan)
-            errors[at], scales[at], error = np.abs(error), outlook.scale, zero_filled(error)
+            spread, slope = np.maximum(outlook.scale, unrest), scale.slope(outlook.plain)
+            allowed = c.FIRST_PASS_SCALES * np.maximum(outlook.scale, unrest * peers.weight) * slope
+            variance = np.where(started, allowed**2 + c.FIRST_PASS_PLAY**2, UNKNOWN)
+            last_year = series.last_year(period, scale, slope)
+            baseline = Baseline(scale.log_values(outlook.plain), variance, greatest(series.seen), last_year)
+            sent = Sent.of(shard.edited, at, reported[at])
+            assessment = evidence.assess(period, baseline, sent)
+            put_right = some(assessment.error != 0)
+            true = np.where((sent.passes | put_right)[:, None], assessment.true, np.nan)
+            evidence.reached(true)
+
+            jump = series.follow(period, scale, outlook.plain, assessment.level_shift)
+            mean, z = outlook.plain + jump, scale.forward(true)
+            as_sent = scale.forward(
+                np.where((sent.passes & assessment.may_recur)[:, None], sent.values, np.nan)
+            )
+            report = Report(z, ~np.isnan(z), as_sent, sent.by_analyst, assessment.level_shift)
+            usable = series.learn(period, outlook, jump, mean, spread, report) & ~put_right[:, None]
+            sound[at] = np.where(put_right[:, None], np.nan, z)
+            errors[at], scales[at] = np.abs(np.where(started, as_sent - mean, np.nan)), outlook.scale
+            error = zero_filled(sound[at] - mean) * started
             score = on_grid(np.clip(error / spread, -c.LARGEST_SCORE, c.LARGEST_SCORE), analogues.SCORE_BITS)
             scores[at] = score * 2**analogues.SCORE_BITS
-            report = Report(z[at], observed=~np.isnan(z[at]), sent=z[at], by_analyst=nobody)
-            usable = series.learn(period, outlook, jump, mean, spread, report)
 
             terms = np.stack([*outlook.terms.values(), other_groups(score, score != 0, block.unit) * spread])
-            rows = on_grid(regression_rows(terms, z[at] - outlook.anchor, error, spread, usable), 10)
+            rows = on_grid(regression_rows(terms, z - outlook.anchor, error, spread, usable), 10)
             for group, its_series in members.items():
                 part = np.ascontiguousarray(rows.take(its_series, axis=1).transpose(2, 0, 1))
                 products[at, group] = part @ part.mT
                 score_products[at, group] = score[its_series].T @ score[its_series]
-        shard.note(Scores(scores))
+        changes, change_sums = tally_changes(shard, sound, memory)
+        shard.note(Scores(scores, changes))
         likeness = analogues.tally_likeness(analogues.score_history(scores, memory), members, groups)
         return RegressionSums(
-            products, score_products, likeness, tally_errors(errors, scales, block.group, groups)
+            products, score_products, likeness, tally_errors(errors, scales, block.group, groups), change_sums
         )
 
     def solve(self, spec: Spec, periods: range, sums: RegressionSums, memory: Memory) -> GroupModels:
@@ -98,6 +125,7 @@ class GroupRegressionsFit(GroupFit[RegressionSums]):
             correlation=np.array(correlation),
             likeness=analogues.likeness_history(sums.likeness, memory),
             calibration=calibrate(sums.errors, memory),
+            index=peer_index(spec, periods, sums.changes, memory),
         )
 
 

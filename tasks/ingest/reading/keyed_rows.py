@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....config.errors import InputError, did_you_mean
-from ....config.survey import Survey
+from ....config.survey import PERIODS_COVERED, Survey
 from ....engine.arrays import Floats, Ints
 from .header import matches
 from .labels import Labels
@@ -65,7 +65,7 @@ def _names(given: str | tuple[str, ...] | None) -> tuple[str, ...]:
 
 
 def _variable_columns(survey: Survey) -> tuple[str, ...]:
-    return tuple(variable.column or name for name, variable in survey.variables.items())
+    return tuple(variable.column or name for name, variable in survey.measures.items())
 
 
 def keyed_rows(table: Table, survey: Survey, columns: Columns) -> KeyedRows:
@@ -73,7 +73,7 @@ def keyed_rows(table: Table, survey: Survey, columns: Columns) -> KeyedRows:
     skip_undated(table, columns.period, columns.unit + columns.group, columns.measures)
     _filter(table, survey)
     variable = _row_variables(table, survey)
-    precisions = [variable.decimals for variable in survey.variables.values()]
+    precisions = [variable.decimals for variable in survey.measures.values()]
     if variable is not None:  # one column holds them all
         precisions = [precisions[0] if len(set(precisions)) == 1 else None]
     # Arrow converts a long column without holding the interpreter, so the keys are read meanwhile.
@@ -85,12 +85,22 @@ def keyed_rows(table: Table, survey: Survey, columns: Columns) -> KeyedRows:
         group = _groups(table, survey)
         month = table.months(survey.period).astype(np.int32)
         values = [table.accept(measures) for measures in measured.result()]
+    _check_coverage(table, survey, values, variable)
     if not table.faulty.any():
         return KeyedRows(table.place, table.row_numbers, unit, group, month, values, variable)
     sound = ~table.faulty
     unit, group = (Labels.compact(labels.codes[sound], labels.texts) for labels in (unit, group))
     values, variable = [v[sound] for v in values], None if variable is None else variable[sound]
     return KeyedRows(table.place, table.row_numbers[sound], unit, group, month[sound], values, variable)
+
+
+def _check_coverage(table: Table, survey: Survey, values: list[Floats], variable: Ints | None) -> None:
+    if column := survey.input.periods_covered:
+        place, calendar = list(survey.measures).index(PERIODS_COVERED), survey.calendar
+        covers = values[place] if variable is None else np.where(variable == place, values[0], np.nan)
+        wrong = ~np.isnan(covers) & ~np.isin(covers, range(1, calendar.per_year + 1))
+        complaint = f"is not a number of {calendar.noun}s. Give 1 to {calendar.per_year}, or leave it blank."
+        table.refuse("Periods", survey.input.value_column or column, wrong, complaint)
 
 
 def _filter(table: Table, survey: Survey) -> None:

@@ -53,7 +53,7 @@ def merge(
     first, span = int(rows.month.min()), int(np.ptp(rows.month)) + 1
     _check_months(rows, first, span, problems, notes)
     is_long = files[0].variable is not None
-    depth = len(survey.variables) if is_long else 1
+    depth = len(survey.measures) if is_long else 1
     key = rows.row_series.astype(np.int64) * span + (rows.month - first)
     if is_long:
         key = key * depth + _joined([file.variable for file in files if file.variable is not None])

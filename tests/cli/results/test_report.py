@@ -26,7 +26,7 @@ def test_the_summary_the_report_and_the_tables_agree(published, tmp_path):
     shown = {name: int(n.replace(",", "")) for name, n in re.findall(r'data-count="(\w+)">([\d,]+)', page)}
     cells, counts = published.sql("FROM cells WHERE period = '2024-12-01'"), published.outcome.counts
     in_tables = dict.fromkeys(["overridden", "unresolved"], 0) | cells["status"].value_counts().to_dict()
-    in_tables["flagged"] = (cells["reason"] == "suspect").sum()
+    in_tables["flagged"] = cells["flagged"].sum()
     printed = [int(line.split()[0]) for line in counts.lines()[1:-1]]
     assert dict(zip((row["cells"] for row in counts.rows()), printed, strict=True)) == in_tables
     revised = len(published.sql("FROM revisions"))

@@ -38,7 +38,8 @@ def test_every_flagged_or_estimated_return_is_listed(published, tmp_path):
     published.command("export", "--table", "review", "--out", tmp_path / "review.parquet")
     listed = pd.read_parquet(tmp_path / "review.parquet")
     counts = published.outcome.counts
-    assert listed["reason"].str.contains("flagged").sum() == counts.flagged > 0
+    flagged = published.sql("FROM cells WHERE flagged AND period = '2024-12-01'")
+    assert len(flagged.merge(listed, on=["unit", "group", "variable"])) == counts.flagged > 0
     assert (listed["status"] == "corrected").sum() == counts.corrected > 0
 
 

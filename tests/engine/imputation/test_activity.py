@@ -36,7 +36,7 @@ def test_a_unit_at_rest_is_kept_and_stays_out_of_the_fit(chain, herds, engine, m
     reported[0, 30:33], reported[0, 33], reported[0, 35] = 0, NAN, NAN
     reported[1, 30] = [0, NAN, NAN]
     out = engine(chain(method), reported)
-    assert out.reason[0, 32:34, 1].tolist() == ["at_rest", "missing:resting"]
+    assert out.reason[0, 32:34, 1].tolist() == ["sudden_zero", "after_sudden_zeros:resting"]
     assert not out.value[0, 30:34].any() and not out.value[1, 30].any()
     assert np.isnan(out.p_value[0, 30])
     np.testing.assert_allclose(out.value[0, 34:36], truth[0, 34:36], rtol=0.25)

@@ -105,7 +105,8 @@ def test_each_fallback_is_named(chain, herds, engine):
     reported[0, :50] = np.nan
     reported[1, -9:] = np.nan
     reported[2, :, 2] = reported[2, :, 1] / 2
-    reported[3, -3:-1] *= np.array([0.1, 0.001])[:, None]
+    reported[3] *= np.random.default_rng(0).lognormal(0, 0.6, (72, 1))  # so that its collapse is believed
+    reported[3, -4:-1] *= np.array([0.3, 0.03, 0.001])[:, None]
     reported[:, -1] = np.nan
     out = engine(
         chain("paper", variables=UNROUNDED, edit={"close_after": 12}),
@@ -113,4 +114,4 @@ def test_each_fallback_is_named(chain, herds, engine):
     )
     bases = ["short_history", "long_gap", "singular_var", "unstable_fit", "var"]
     assert out.reason[:, -1, 0].tolist() == [f"missing:{basis}" for basis in bases]
-    assert out.value[2, -1, 1] / out.value[2, -1, 0] == pytest.approx(400)
+    assert out.value[2, -1, 1] / out.value[2, -1, 0] == pytest.approx(400, rel=1e-4)

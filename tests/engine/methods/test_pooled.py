@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from surveymend.data.paper_model import simulate_paper_model
 from surveymend.engine.methods.pooled.analogues import (
     PERIODS,
     SCORE_BITS,
@@ -49,6 +50,12 @@ def test_a_shock_to_every_unit_is_followed_and_raises_few_alarms(chain, herds, e
         assert covered(out, truth)[hidden[:, month], month].mean() >= 0.85
         assert (out.p_value[:, month] < 0.01).mean() <= 0.05
     assert (out.status[:, 40:] == "corrected").mean() < 0.005
+
+
+def test_the_test_keeps_its_level_over_decades(engine):
+    """The base of this model has a wandering trend, under which the starting coefficients lag behind."""
+    survey, truth = simulate_paper_model(150, 300)
+    assert 0.003 <= (engine(survey.with_method("pooled"), truth).p_value[:, -60:] < 0.01).mean() <= 0.013
 
 
 def test_intervals_widen_when_nobody_has_answered(chain, herds, engine):

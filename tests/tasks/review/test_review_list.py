@@ -12,7 +12,7 @@ from surveymend.tasks.review.wording import finding, number
 
 def month_of(rows):
     cells = pd.DataFrame(rows, columns=["unit", "group", "value", "risk", "status", "reason"])
-    return cells.assign(variable="x")
+    return cells.assign(variable="x", flagged=cells["reason"] == "suspect")
 
 
 def test_a_small_case_worked_by_hand():

@@ -126,8 +126,8 @@ def test_a_failure_after_the_commit_is_made_good_by_the_same_command(loaded, mon
 
 
 def test_a_newer_format_is_refused(loaded):
-    (loaded.store / "store.json").write_text('{"format": 2}')
-    with pytest.raises(InputError, match=r"format 2.*Upgrade"):
+    (loaded.store / "store.json").write_text('{"format": 99}')
+    with pytest.raises(InputError, match=r"format 99.*Upgrade"):
         loaded.run("2024-10")
 
 

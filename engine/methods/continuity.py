@@ -1,0 +1,162 @@
+"""Series that stop as others begin: a unit that has changed its group, or its code.
+
+A unit's series share a shard, so a change of group is found there. Codes are matched across the shards.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Mask, every, some, summed, zero_filled
+from ..panel.reasons import Finding
+from ..panel.records import Record, Sums
+from ..panel.spec import Spec
+from ..panel.state import Memory
+from ..panel.tally import group_sums, on_grid
+from ..panel.workspace import Shard
+from ..return_forecast import t_log_density
+from ..scales import Scale, positive_log
+from .group_fit import GroupFit
+
+_PLAINLY_ALIKE = np.log(1.5)  # the most that a value may differ in a unit that plainly continues
+_RECODE_ODDS = 0.25  # that a series which begins is one of those that stop in its group and period
+_LIKELY_ODDS = 0.5
+_STEP = 0.12, 0.05  # of the log base, and of a log ratio, from one return of a unit to the next
+_LEAST_VARIETY = 0.5, 0.05  # of the same, among the units of a group
+_NEIGHBOURS = 8  # stopped series that are compared with one that begins, on each side of its size
+
+# The columns of a row of events; the return's log ratios follow.
+_PERIOD, _GROUP, _BEGINS, _RATIOS = range(4)
+
+
+@dataclass(frozen=True)
+class Events(Record):
+    """A shard's series that begin or stop, and what its units' own series say about that."""
+
+    rows: Floats
+    series: Ints
+    """(row,)."""
+    finding: Ints
+    """(period, series)."""
+    moved: Mask
+    """(period, series); it is silent, and goes on in another group."""
+
+
+@dataclass(frozen=True)
+class EventSums(Sums):
+    rows: Floats
+    moments: Floats
+    """(3, period, group, variable); the count, sum and sum of squares of all returns' log ratios."""
+
+    def __add__(self, other: Any) -> Self:
+        return type(self)(np.concatenate([self.rows, other.rows]), self.moments + other.moments)
+
+
+@dataclass(frozen=True)
+class Recodes(Record):
+    rows: Floats
+    """The events on both sides of each likely recode."""
+
+
+class ContinuityFit(GroupFit[EventSums]):
+    sums = EventSums
+
+    def tally(self, shard: Shard, memory: Memory) -> EventSums:
+        spec, block, passed = shard.spec, shard.block, shard.edited.passed
+        last = memory.take("continuity.last", spec.width)
+        silent = memory.take("continuity.silent", dtype=np.int32)
+        born, gone = memory.take("continuity.state", slots=2, dtype=bool)
+        answered = some(~np.isnan(block.reported)).T | some(~np.isnan(shard.edited.values))
+        if block.amount is not None:
+            answered |= some(~np.isnan(block.amount)).T
+        finding, moved = np.zeros(answered.shape, np.int8), np.zeros(answered.shape, bool)
+        scale, rows, series = Scale.logs(shard.bounds), [], []
+        for at, period in enumerate(block.periods):
+            begins = answered[at] & (~born | gone | (silent > spec.edit.close_after))
+            born |= answered[at]
+            silent[:] = (silent + born) * ~answered[at]
+            gone &= ~answered[at]
+            last[:] = np.where(some(passed[at] > 0)[:, None], zero_filled(passed[at]), last)
+            if begins.any():
+                waiting = (silent > 0) & (silent <= spec.edit.close_after + 1) & ~gone
+                _match_within_units(block.unit, last, begins, waiting, silent == 1, gone, finding[at])
+            moved[at] = gone
+            events = np.flatnonzero((begins | (silent == 1)) & ~gone & (finding[at] == 0) & (last[:, 0] > 0))
+            keys = np.full(len(events), period), block.group[events], begins[events]
+            rows.append(np.column_stack([*keys, scale[events].forward(last[events])]))
+            series.append(events)
+        shard.note(Events(np.concatenate(rows), np.concatenate(series), finding, moved))
+        return EventSums(np.concatenate(rows), _moments(scale.forward(passed), block.group, len(spec.groups)))
+
+    def solve(self, spec: Spec, periods: range, sums: EventSums, memory: Memory) -> Recodes:
+        rows = sums.rows[np.lexsort(zero_filled(sums.rows).T[::-1])]
+        begun, stopped = rows[rows[:, _BEGINS] == 1], rows[rows[:, _BEGINS] == 0]
+        if not (len(begun) and len(stopped)):
+            return Recodes(rows[:0])
+
+        def cell(events: Floats) -> Floats:
+            return (events[:, _PERIOD] - periods.start) * len(spec.groups) + events[:, _GROUP]
+
+        first, stop = (np.searchsorted(cell(stopped), cell(begun), side) for side in ("left", "right"))
+        by_size = np.searchsorted(
+            cell(stopped) * 1e3 + stopped[:, _RATIOS], cell(begun) * 1e3 + begun[:, _RATIOS]
+        )
+        near = by_size + np.arange(-_NEIGHBOURS, _NEIGHBOURS)[:, None]
+        inside = (near >= first) & (near < stop)
+        near = np.clip(near, 0, len(stopped) - 1)
+
+        # How much likelier the new series' return is as the next of a stopped one than as any in its group.
+        count, total, squares = sums.moments.reshape(3, -1, spec.width)[:, cell(begun).astype(int)]
+        mean, is_base = total / np.maximum(count, 1), np.arange(spec.width) == 0
+        variety = np.sqrt(
+            np.maximum(squares / np.maximum(count, 1) - mean**2, np.where(is_base, *_LEAST_VARIETY) ** 2)
+        )
+        ratios = begun[:, _RATIOS:]
+        as_next = t_log_density(ratios - stopped[near, _RATIOS:], np.where(is_base, *_STEP))
+        gain = np.exp(summed(zero_filled(as_next - t_log_density(ratios - mean, variety)))) * inside
+        likely = _RECODE_ODDS * sum(gain) / np.maximum(stop - first, 1) > _LIKELY_ODDS
+        partner = near[gain.argmax(axis=0), np.arange(len(begun))]
+        return Recodes(np.concatenate([begun[likely], stopped[partner[likely]]]))
+
+
+def _match_within_units(
+    unit: Ints, last: Floats, begins: Mask, waiting: Mask, just_stopped: Mask, gone: Mask, finding: Ints
+) -> None:
+    """Mark the silent series that another of their unit continues, in `gone`, and the findings."""
+    for new in np.flatnonzero(begins & np.isin(unit, unit[waiting])):
+        old = np.flatnonzero(waiting & ~gone & (unit == unit[new]))
+        distance = np.abs(positive_log(last[old]) - positive_log(last[new]))
+        alike = some(~np.isnan(distance)) & every(~(distance > _PLAINLY_ALIKE))
+        if alike.any():
+            gone[old[alike][summed(zero_filled(distance[alike])).argmin()]] = True
+            finding[new] = Finding.CHANGED_GROUP
+        elif just_stopped[old].any():
+            finding[[new, *old[just_stopped[old]]]] = Finding.LIKELY_RECODE
+
+
+def _moments(ratios: Floats, group: Ints, groups: int) -> Floats:
+    known, ratios = ~np.isnan(ratios), zero_filled(ratios)
+    return group_sums(group, groups, known, on_grid(ratios), on_grid(ratios**2))
+
+
+class Continuity(NamedTuple):
+    """Each (period, series)."""
+
+    finding: Ints
+    moved: Mask
+
+
+def continuity_of(shard: Shard, memory: Memory) -> Continuity:
+    """A series that has likely been recoded stays marked for as long as it is silent."""
+    events, recodes = shard.own(Events), shard.common(Recodes)
+    finding, likely = events.finding.copy(), {row.tobytes() for row in recodes.rows[:, : _RATIOS + 1]}
+    for place in np.flatnonzero(np.isin(events.rows[:, _RATIOS], recodes.rows[:, _RATIOS])):
+        if events.rows[place, : _RATIOS + 1].tobytes() in likely:
+            at = int(events.rows[place, _PERIOD]) - shard.periods.start
+            finding[at, events.series[place]] = Finding.LIKELY_RECODE
+    marked = memory.take("continuity.marked", dtype=bool)
+    for at, silent in enumerate(every(np.isnan(shard.edited.values))):
+        marked[:] = (marked | (finding[at] == Finding.LIKELY_RECODE)) & silent
+        finding[at, marked] = Finding.LIKELY_RECODE
+    return Continuity(finding, events.moved)
