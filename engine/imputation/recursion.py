@@ -27,7 +27,7 @@ from .results import PeriodResults
 
 def run_recursion(shard: Shard, method: Method, model: UnitModel, memory: Memory) -> Cells:
     spec, block, bounds, policy = shard.spec, shard.block, shard.bounds, method.policy
-    activity, evidence = Activity(spec, block, memory), Evidence(spec, bounds, memory)
+    activity, evidence = Activity(spec, block, memory), Evidence(spec, bounds, memory, policy.least_jump)
     apportioner, usual = Apportioner(spec, block, memory), shard.common(UsualRatios)
     continuity = continuity_of(shard, memory)
     reported, present = by_period(block.reported), block.received.copy()

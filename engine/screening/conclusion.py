@@ -14,9 +14,9 @@ from ..rules.bounds import Bounds
 from ..scales import positive_log
 from . import priors as p
 from .assessment import Assessment, Sent
-from .explanations import ERRORS, Past, Weighing, corrected, odds_of_error
+from .explanations import ERRORS, Past, Weighing, corrected
 from .explanations import Explanation as Kind
-from .surprise import Baseline
+from .surprise import Baseline, odds_of_error
 
 _NEGLIGIBLE = 1e-3  # a spell that is less likely is forgotten
 # In the order of ERRORS.
@@ -30,15 +30,21 @@ class Conclusion:
     """Arrays are (return,), or (return, variable) for cells and offsets."""
 
     def __init__(
-        self, weighing: Weighing, past: Past, baseline: Baseline, bounds: Bounds, sent: Sent
+        self,
+        weighing: Weighing,
+        past: Past,
+        baseline: Baseline,
+        bounds: Bounds,
+        sent: Sent,
+        least_jump: float,
     ) -> None:
         self._chance, self._offset, self._past, self._sent = weighing.chance, weighing.offset, past, sent
         self._moves = (np.abs(weighing.offset) > p.MATERIAL) & (sent.values > 0)
         """(explanation, return, variable); the cells that each explanation is about."""
         self._settled = baseline.seen >= p.SETTLED
         self._find_error(bounds)
-        self._find_jump()
-        self._find_level(baseline)
+        self._find_jump(least_jump)
+        self._find_level(baseline, bounds)
 
     def _find_error(self, bounds: Bounds) -> None:
         """The likeliest error of a known kind, and whether it is clear."""
@@ -55,7 +61,7 @@ class Conclusion:
         unproven |= sent.passes & ~self._settled
         self._clear = (chances[self._error, each] >= p.CLEARLY_BEST) & ~unproven
 
-    def _find_jump(self) -> None:
+    def _find_jump(self, least: float) -> None:
         """The jump that the return has made, if it is no such error; of a lasting one, mostly
         as it now shows."""
         chance, fresh, earlier = self._chance, self._offset[Kind.JUMP], self._past.jump
@@ -63,13 +69,16 @@ class Conclusion:
         updated = np.where(fresh != 0, p.LATEST_WEIGHT * fresh + (1 - p.LATEST_WEIGHT) * earlier, earlier)
         self._jump = np.where(self._lasting[:, None], updated, fresh)
         self._jump_cells = (np.abs(self._jump) > p.MATERIAL) & (self._sent.values > 0)
+        self._jump_cells &= some(np.abs(self._jump) > least)[:, None]
         self._jump_chance = (chance[Kind.JUMP] + chance[Kind.NEW_LEVEL]) * some(self._jump_cells)
         self._slip_odds = self._past.slip_odds * self._lasting
 
-    def _find_level(self, baseline: Baseline) -> None:
+    def _find_level(self, baseline: Baseline, bounds: Bounds) -> None:
         """Whether the model is to move to another level."""
         chance, past, sent = self._chance, self._past, self._sent
         beyond_belief = some(positive_log(sent.values) - positive_log(past.peak) > p.NEVER_ACCEPTED)
+        if bounds.counted:
+            beyond_belief &= past.peak[:, 0] >= p.SMALL_COUNT
         self._repeated = (chance[Kind.NEW_LEVEL] >= p.ACCEPTED) & some(self._jump_cells) & sent.passes
         self._repeated &= ~beyond_belief & (self._slip_odds < 1) & ~some(self._jump_cells & sent.by_analyst)
         confirmed = (self._jump_chance > 0.5) & every(sent.confirmed | ~self._jump_cells)
@@ -77,9 +86,11 @@ class Conclusion:
         self.back_at_old_level: Mask = chance[Kind.OLD_LEVEL] > 0.5
         self._seasonal = chance[Kind.SEASON] > 0.5
         followed = [self.new_level, self.back_at_old_level, self._seasonal]
-        shifts = [self._jump, past.old_level, baseline.last_year]
-        self.shift: Floats = np.select([rows[:, None] for rows in followed], shifts)
+        unlearnt = chance[Kind.RUNNING_TOTAL] >= p.CLEARLY_BEST
+        shifts = [self._jump, past.old_level, baseline.last_year, past.running_level]
+        self.shift: Floats = np.select([rows[:, None] for rows in (*followed, unlearnt)], shifts)
         self._followed = np.any(followed, axis=0)
+        self._doubted = (self._error_chance + self._jump_chance > p.DOUBTED) & ~self._followed
         self._jump_odds = odds_of_error(self._jump) + self._slip_odds
         self.odds_against_new_level: Floats = self._jump_odds * self._settled * ~confirmed
 
@@ -88,7 +99,7 @@ class Conclusion:
         sent, clear = self._sent, self._clear[:, None]
         by_error = self._error_chance > np.minimum(self._jump_chance, p.DOUBTED)
         doubted = np.where(by_error[:, None], self._error_cells, self._jump_cells)
-        doubted &= ((self._error_chance + self._jump_chance > p.DOUBTED) & ~self._followed)[:, None]
+        doubted &= self._doubted[:, None]
         doubted &= (by_error | sent.passes)[:, None] | sent.by_analyst  # or it is for error localization
         doubted &= ~sent.confirmed & (~sent.by_analyst | (np.abs(self._jump) > p.FAR_OVERRIDE))
         of_jump = np.where(self._slip_odds > 0, Finding.POSSIBLE_UNIT_SLIP, Finding.SUSPECT)
@@ -130,7 +141,10 @@ class Conclusion:
         factor, summed_up = self._offset[Kind.OTHER_UNIT], self._offset[Kind.RUNNING_TOTAL] > 0
         unit = chance[Kind.OTHER_UNIT] * _chance_of_staying(factor)
         jump = p.JUMP_STAYS * chance[Kind.JUMP] + p.LEVEL_STAYS * chance[Kind.NEW_LEVEL]
-        running = p.RUNNING_STAYS * chance[Kind.RUNNING_TOTAL]
+        running = p.RUNNING_STAYS * self._chance[Kind.RUNNING_TOTAL]
+        running_level = past.running_level * (past.running_chance > 0)[:, None] - self.shift
+        learnt = p.LATEST_WEIGHT * ~(self._clear | self._doubted)[:, None]
+        running_level = (1 - learnt) * running_level - learnt * self._offset[Kind.RUNNING_TOTAL]
 
         # A tenfold change that lasts may be real. So may one that looks like pounds, and more returns on the
         # same level cannot tell: both go on as jumps.
@@ -163,6 +177,7 @@ class Conclusion:
             unit_chance=unit * worth_keeping,
             unit_factor=np.where(replaced[:, None], past.unit_factor, factor),
             running_chance=running * (running > _NEGLIGIBLE),
+            running_level=running_level * (running > _NEGLIGIBLE)[:, None],
             running_variables=np.where(shows_variables, summed_up, past.running_variables),
             several_habit=habit * (habit > p.SEVERAL_PERIODS),
         )

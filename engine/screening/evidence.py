@@ -23,7 +23,8 @@ _AT_ONCE = 200_000  # returns times the square of their variables, which bounds 
 
 
 class Evidence:
-    def __init__(self, spec: Spec, bounds: Bounds, memory: Memory) -> None:
+    def __init__(self, spec: Spec, bounds: Bounds, memory: Memory, least_jump: float = p.MATERIAL) -> None:
+        self._least_jump = least_jump
         self._spec, self._bounds, self._path = spec, bounds, Scale.logs(bounds).path
         shapes = {field.name: () if field.name in _BY_SERIES else (spec.width,) for field in fields(Past)}
         self._past = Past(**{name: memory.take(f"evidence.{name}", *shape) for name, shape in shapes.items()})
@@ -84,7 +85,7 @@ class Evidence:
         past, bounds = self._past[rows], self._bounds[rows]
         rivals = Rivals(baseline, bounds, past, sent.values, sent.by_analyst, sent.passes)
         conclusion = Conclusion(
-            rivals.weigh(self._spec.calendar.season(period)), past, baseline, bounds, sent
+            rivals.weigh(self._spec.calendar.season(period)), past, baseline, bounds, sent, self._least_jump
         )
         self._past[rows] = conclusion.carried_forward()
         accepted, returned = conclusion.new_level, rows[conclusion.back_at_old_level]

@@ -14,7 +14,7 @@ from ..arrays import Floats, Ints, Mask, every, greatest, some, summed, zero_fil
 from ..rules.bounds import Bounds, rounded
 from ..scales import Scale, positive_log
 from . import priors as p
-from .surprise import Baseline, Surprise
+from .surprise import Baseline, Surprise, jump_density
 
 
 class Explanation(IntEnum):
@@ -53,6 +53,8 @@ class Past:
     running_chance: Floats
     running_variables: Floats
     """1 for those that are running totals."""
+    running_level: Floats
+    """From the forecast to the truth if they are: the model may have learnt some before they showed."""
     several_habit: Floats
     """That its last return after a silence covered the silent periods."""
     old_level: Floats
@@ -161,11 +163,15 @@ class Rivals:
         young = self._passes & (self._baseline.seen < p.SETTLED)
         chance = chance * self._fresh * ~(young & (sizes < 100))
         chance = chance * _distinct(slipped)
+        if self._bounds.counted:
+            # A very small count can really grow that much, so only its round multiples look like slips.
+            count = self._values[:, 0] / sizes
+            chance = chance * ~(with_base & (sizes > 1) & (count < p.SMALL_COUNT) & (count % 1 != 0))
 
         offsets = (np.log(sizes)[..., None] * self._sets).reshape(-1, 1, positive.shape[-1])
         offsets = np.concatenate([offsets + np.zeros_like(self._values), past.unit_factor[None]])
         chance = np.concatenate([chance.reshape(-1, len(positive)), past.unit_chance[None]])
-        return self._error(chance, offsets)
+        return self._error(chance, offsets, self._surprise.beside_other_jumps(offsets))
 
     def _running_total(self, season: int) -> Rival:
         past, values = self._past, self._values
@@ -190,9 +196,10 @@ class Rivals:
         # That is the log Jacobian. It counts once: a ratio that never moves is as steady either way.
         chance = chance * ~some((values > 0) & np.isnan(increase))
         chance = chance * (some(magnified > 0) | (season == 0))
-        return self._error(
-            chance, magnified + self._silence() * summed_up * (season > 0), greatest(magnified)
-        )
+        offsets = magnified + self._silence() * summed_up * (season > 0)
+        distances = offsets.copy()
+        distances[0] += past.running_level
+        return self._error(chance, offsets, self._surprise.log_density(distances) + greatest(magnified))
 
     def _several_periods(self) -> Rival:
         past = self._past
@@ -200,9 +207,11 @@ class Rivals:
         if not after_silence.any():
             return self._impossible()
         chance = np.maximum(p.SEVERAL_PERIODS_AGAIN * past.several_habit, p.SEVERAL_PERIODS)
-        return self._error(
-            self._summed_chance(chance * self._fresh * after_silence), self._silence() * self._subtrees
+        chance, offsets = (
+            self._summed_chance(chance * self._fresh * after_silence),
+            self._silence() * self._subtrees,
         )
+        return self._error(chance, offsets, self._surprise.log_density(offsets))
 
     def _silence(self) -> Floats:
         """The log of the forecasts' sum since the last return, over this period's own."""
@@ -213,11 +222,11 @@ class Rivals:
         share = np.where(np.arange(len(self._subtrees)) == 0, 1, p.STOCKS)[:, None]
         return share * chance * _distinct((self._subtrees > 0) & (self._values > 0))
 
-    def _error(self, chance: Floats, offsets: Floats, log_jacobian: Floats | float = 0.0) -> Rival:
+    def _error(self, chance: Floats, offsets: Floats, log_density: Floats) -> Rival:
         """An explanation under which the true values are the reported ones less the offset."""
         positive = self._values > 0
         chance = chance * ~some((offsets != 0) & self._fixed & positive)
-        rival = _pooled(_log(chance) + self._surprise.log_density(offsets) + log_jacobian, offsets)
+        rival = _pooled(_log(chance) + log_density, offsets)
         true = corrected(self._values, rival.offset, self._bounds)
         possible = self._bounds.hold(true) & ~some(positive & (true == 0))
         return Rival(np.where(possible, rival.log_weight, -np.inf), rival.offset)
@@ -232,21 +241,6 @@ def corrected(values: Floats, offset: Floats, bounds: Bounds) -> Floats:
     places = 10.0 ** np.clip(12 - np.floor(np.log10(np.where(true > 0, true, 1))), -22, 22)
     true = np.where(places >= 1, np.round(true * places) / places, true)
     return np.where((offset != 0) & (values > 0), rounded(true, bounds.step), values)
-
-
-def jump_density(size: Floats) -> Floats:
-    return sum(_real_and_wrong(size))  # pyright: ignore[reportReturnType]
-
-
-def odds_of_error(jump: Floats) -> Floats:
-    """(return,); that a jump of no known kind is an error. The larger, the likelier."""
-    real, wrong = _real_and_wrong(greatest(np.abs(jump)))
-    return wrong / np.maximum(real, wrong / p.GREATEST_DOUBT)
-
-
-def _real_and_wrong(size: Floats) -> tuple[Floats, Floats]:
-    real = p.REAL_SHARE / (2 * p.REAL_SIZE) * np.exp(-np.abs(size) / p.REAL_SIZE)
-    return real, (1 - p.REAL_SHARE) / (np.pi * p.WRONG_SIZE) / (1 + (size / p.WRONG_SIZE) ** 2)
 
 
 def _matters(offset: Floats) -> Mask:

@@ -1,6 +1,7 @@
 """What is done with a return that fails, where the methods differ."""
 
 from dataclasses import dataclass
+from math import log
 from typing import ClassVar, Self
 
 from ...config.method import Edit
@@ -16,6 +17,9 @@ class Policy:
 
     clips_by_default: ClassVar[bool] = False
     undoes_slips_by_default: ClassVar[bool] = False
+    least_jump: ClassVar[float] = log(2)
+    """In logs. A smaller jump of no known kind is learnt as it is published, as the methods'
+    definitions say."""
 
     clip: bool
     """Move a value that breaks a bound to that bound, and do not estimate it afresh."""

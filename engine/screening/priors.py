@@ -32,6 +32,8 @@ FACTORS = (
 COLLAPSE = 0.4  # times the chance, where a whole return looks too small: real units do nearly stop
 RECOVERY = 0.02  # where it looks too large, but the unit has been as large before
 POUNDS_IN_BASE = 0.02  # where the base too would be in pounds: real units do double
+SMALL_COUNT = 5  # a unit that has never reported more can grow by any factor
+JUMP_BESIDE_SLIP = 0.03  # that another ratio jumps as a gross slip is made
 
 JUMP = 2e-3  # of any size, along one variable or one and all that are measured per it
 SCATTERED_JUMP = 5e-4  # of every ratio on its own

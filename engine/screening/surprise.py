@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, summed, zero_filled
+from ..arrays import Floats, Ints, Mask, greatest, summed, zero_filled
 from ..return_forecast import UNKNOWN, ReturnForecast
 from ..rules.bounds import Bounds
 from ..scales import Scale, positive_log
@@ -91,8 +91,19 @@ class Surprise:
         return self.log_density_of(self.residual - explained, variance)
 
     def log_density_of(self, residual: Floats, variance: Floats) -> Floats:
-        distance = (_TAILS + 1) / 2 * np.log1p(residual**2 / (_TAILS * variance))
-        return summed((_LOG_PEAK - np.log(variance) / 2 - distance) * self.known)
+        return summed(_t_log_density(residual, variance) * self.known)
+
+    def beside_other_jumps(self, offsets: Floats) -> Floats:
+        """`log_density`, where a slip by 100 or more is not ruled out by a jump in a ratio
+        that it leaves alone."""
+        explained = self.in_ratios(offsets)
+        as_sent = _t_log_density(self.residual, self.variance)
+        or_jumped = np.logaddexp(as_sent, np.log(priors.JUMP_BESIDE_SLIP * jump_density(self.residual)))
+        gross = (greatest(np.abs(offsets)) > priors.NEVER_ACCEPTED)[..., None]
+        each = np.where(
+            gross & (explained == 0), or_jumped, _t_log_density(self.residual - explained, self.variance)
+        )
+        return summed(each * self.known)
 
     def along(self, sets: Floats) -> tuple[Floats, Floats]:
         """For each set of variables (set, 1, variable): the jump in all of them that fits best (set, return),
@@ -103,3 +114,24 @@ class Surprise:
         fitted = self.log_density_of(self.residual - size[..., None] * direction, self.variance)
         width = -np.log(np.maximum(precision, 1e-12)) / 2 - _LOG_PEAK
         return size, np.where(precision > 0, fitted + width, -np.inf)
+
+
+def _t_log_density(residual: Floats, variance: Floats) -> Floats:
+    distance = (_TAILS + 1) / 2 * np.log1p(residual**2 / (_TAILS * variance))
+    return _LOG_PEAK - np.log(variance) / 2 - distance
+
+
+def jump_density(size: Floats) -> Floats:
+    real, wrong = _real_and_wrong(size)
+    return real + wrong
+
+
+def odds_of_error(jump: Floats) -> Floats:
+    """(return,); that a jump of no known kind is an error. The larger, the likelier."""
+    real, wrong = _real_and_wrong(greatest(np.abs(jump)))
+    return wrong / np.maximum(real, wrong / priors.GREATEST_DOUBT)
+
+
+def _real_and_wrong(size: Floats) -> tuple[Floats, Floats]:
+    real = priors.REAL_SHARE / (2 * priors.REAL_SIZE) * np.exp(-np.abs(size) / priors.REAL_SIZE)
+    return real, (1 - priors.REAL_SHARE) / (np.pi * priors.WRONG_SIZE) / (1 + (size / priors.WRONG_SIZE) ** 2)

@@ -3,6 +3,7 @@
 from ...panel.state import Memory
 from ...panel.workspace import Shard
 from ...screening.policy import Policy
+from ...screening.priors import MATERIAL
 from ..method import COMMON_FITS, Method, UnitModel
 from .model import PooledModel
 from .peers import PeerIndexFit
@@ -12,6 +13,7 @@ from .rests import RestsFit
 
 class PooledPolicy(Policy):
     undoes_slips_by_default = True
+    least_jump = MATERIAL
 
 
 class Pooled(Method):

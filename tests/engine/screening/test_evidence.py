@@ -62,6 +62,19 @@ def test_a_real_step_is_never_changed_and_its_doubt_fades(chain, engine, truth, 
     assert out.flagged[0, start : start + 2].all() and not out.flagged[0, -3:].any()
 
 
+def test_a_unit_that_starts_with_one_head_and_grows_a_hundredfold_is_not_locked_out(chain, engine, truth):
+    reported = sending(
+        truth, truth[0] / truth[0, :, :1] * np.r_[[1] * 8, 101 + np.arange(48) % 9][:, None], 0
+    )
+    np.testing.assert_array_equal(engine(chain(), reported).value, reported)
+
+
+def test_a_gross_slip_is_corrected_although_a_ratio_has_jumped_too(chain, engine, truth):
+    true = (truth[0, START : START + 3] * [1, 0.8, 0.8]).round()
+    out = engine(chain(), sending(truth, true * 1000))
+    np.testing.assert_array_equal(out.value[0, START : START + 3], true)
+
+
 def test_an_analyst_ends_a_doubt(chain, engine, truth):
     reported = sending(truth, [*truth[0, START : START + 4] * 1000, [NAN] * 3])
     overrides, confirmed = np.full_like(truth, NAN), np.zeros(truth.shape, bool)
