@@ -18,6 +18,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import psutil
 from statsmodels.tsa.api import VAR
 from threadpoolctl import threadpool_limits
@@ -28,6 +29,7 @@ from surveymend.engine.panel.spec import Spec
 from surveymend.engine.panel.workspace import MemoryWorkspace, States
 from surveymend.engine.pipeline import run_in_memory
 from surveymend.tasks.ingest.returns import frame_returns
+from surveymend.tasks.tables.register import Registers
 from surveymend.tasks.work.blocks import BlockMaker
 
 SERIES, MONTHS, LAST, FIVE_YEARS_BACK = 3600, 120, "2024-12", "2020-01"
@@ -99,12 +101,14 @@ def advance(spec: Spec, block: Block, states: States) -> States:
 
 def month(_: Path) -> Iterator[Row]:
     returns, months = frame_returns(survey().returns, survey().survey), survey().months
+
+    def read(series: pd.DataFrame, periods: range, _: int) -> tuple[np.ndarray, np.ndarray]:
+        return returns.dense(series, periods)
+
     for method, target in (("paper", 50), ("pooled", 10)):
         spec = Spec.of(survey().survey.with_method(method), returns.groups)
         past, now = (
-            BlockMaker(survey().survey, spec, span).block(
-                returns.series, lambda at, _: returns.dense(slice(None), at)
-            )
+            BlockMaker(survey().survey, spec, span, read, Registers(spec.calendar)).block(returns.series)
             for span in (months[:-1], months[-1:])
         )
         with threadpool_limits(1):

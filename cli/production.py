@@ -1,5 +1,6 @@
-"""The commands demo, run, backfill, serve, runs and rebuild."""
+"""The commands demo, run, backfill, retract, serve, runs and rebuild."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -31,6 +32,17 @@ Reopen = Annotated[
 Force = Annotated[bool, typer.Option("--force", help="Publish even if the imputed share is over the limit.")]
 AcceptSurvey = Annotated[
     bool, typer.Option("--accept-survey", help="Apply a changed survey file to the open months.")
+]
+RegisterFrom = Annotated[
+    str | None,
+    typer.Option(metavar="YYYY-MM", help="The register holds from this month on, as the whole survey."),
+]
+AcceptTotals = Annotated[
+    str | None,
+    typer.Option(metavar="WHY", help="The totals have been checked and are right, for this reason."),
+]
+DryRun = Annotated[
+    bool, typer.Option("--dry-run", help="Show what would change and the verdict; write nothing.")
 ]
 
 
@@ -66,6 +78,9 @@ def run(
     force: Force = False,
     accept_survey: AcceptSurvey = False,
     workers: Workers = None,
+    register_from: RegisterFrom = None,
+    accept_totals: AcceptTotals = None,
+    dry_run: DryRun = False,
 ) -> None:
     """Edit, impute and publish one month, and revise the open months that late returns bear on."""
     from ..tasks.ingest.request import Request
@@ -82,6 +97,9 @@ def run(
             force=force,
             accept_survey=accept_survey,
             workers=workers,
+            register_from=register_from,
+            accept_totals=accept_totals,
+            dry_run=dry_run,
         )
     )
 
@@ -99,6 +117,9 @@ def backfill(
     force: Force = False,
     accept_survey: AcceptSurvey = False,
     workers: Workers = None,
+    register_from: RegisterFrom = None,
+    accept_totals: AcceptTotals = None,
+    dry_run: DryRun = False,
 ) -> None:
     """Publish a range of months as month-by-month runs would. Give it again to resume."""
     from ..tasks.ingest.request import Request
@@ -116,8 +137,31 @@ def backfill(
             force=force,
             accept_survey=accept_survey,
             workers=workers,
+            register_from=register_from,
+            accept_totals=accept_totals,
+            dry_run=dry_run,
         )
     )
+
+
+@app.command()
+def retract(
+    survey: SurveyFile,
+    store: StoreFolder,
+    run: Annotated[int, typer.Option(help="The run whose input to take back; `runs` lists them.")],
+    who: Annotated[str, typer.Option(help="Who decided, for the audit trail.")],
+    why: Annotated[str, typer.Option(help="The reason, for the audit trail.")],
+    file: Annotated[str | None, typer.Option(help="Only this one of the run's files.")] = None,
+    accept_survey: AcceptSurvey = False,
+    workers: Workers = None,
+    dry_run: DryRun = False,
+) -> None:
+    """Publish a new vintage, as if a run's input had never come. Earlier vintages stay as they were."""
+    from ..tasks.ingest.request import Retract
+    from ..tasks.ingest.retraction import retraction_request
+
+    request = retraction_request(survey, store, Retract(run, who, why, file), accept_survey, workers)
+    _carry_out(replace(request, dry_run=dry_run))
 
 
 @app.command()
@@ -172,19 +216,40 @@ def _check_demo_folder(folder: Path) -> None:
 
 
 def _carry_out(request: "Request") -> None:
+    from ..tasks.publish.summary import NotReadyError
+    from .console import out
+
+    try:
+        summary = _tried_out(request) if request.dry_run else _published(request)
+        summary.insist_on_ready()
+    except NotReadyError as error:
+        out.print("\n".join(error.summary.lines() if error.summary else []))
+        raise
+    out.print("\n".join(summary.lines()))
+
+
+def _tried_out(request: "Request") -> "RunSummary":
+    from ..flows.stages import try_out
+    from .console import progress
+
+    with progress() as show:
+        return try_out(request, show)
+
+
+def _published(request: "Request") -> "RunSummary":
     from ..flows.session import prefect_session, server_on_standby
-    from .console import out, progress
+    from .console import progress
 
     with server_on_standby() as standby, progress() as show:
         show("Reading and checking the input", 0, 0)
-        if (summary := _settled_without_a_flow(request)) is None:
-            with prefect_session(lambda activity: show(activity, 0, 0), standby):
-                from ..flows.monthly import start
-                from ..flows.terminal import attended
+        if summary := _settled_without_a_flow(request):
+            return summary
+        with prefect_session(lambda activity: show(activity, 0, 0), standby):
+            from ..flows.monthly import start
+            from ..flows.terminal import attended
 
-                with attended(show):
-                    summary = start(request)
-    out.print("\n".join(summary.lines()))
+            with attended(show):
+                return start(request)
 
 
 def _settled_without_a_flow(request: "Request") -> "RunSummary | None":

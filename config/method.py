@@ -1,8 +1,8 @@
 """The `[edit]` and `[model]` tables: the settings that change the numbers."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from .calendar import Calendar
 from .errors import InputError, did_you_mean
@@ -34,19 +34,31 @@ class Edit(Section):
     """The period of the year in which running totals start again."""
 
 
-class Intervention(Section):
-    """A dummy variable that is 1 from `from` to `to`, or from then on when `to` is unset."""
+class Dated(Section):
+    """It holds from `from` to `to`; an end that is unset is open."""
 
-    name: str
-    first: str = Field(alias="from")
+    first: str | None = Field(default=None, alias="from")
     last: str | None = Field(default=None, alias="to")
 
     def periods(self, calendar: Calendar) -> range:
         last = calendar.all_periods[-1] if self.last is None else calendar.parse(self.last, "to")
-        periods = range(calendar.parse(self.first, "from"), last + 1)
+        first = calendar.all_periods[0] if self.first is None else calendar.parse(self.first, "from")
+        periods = range(first, last + 1)
         if not periods:
             raise InputError(f'"to" ({self.last}) is before "from" ({self.first}). Swap them.')
         return periods
+
+
+class Intervention(Dated):
+    """A dummy variable that is 1 in its periods."""
+
+    name: str
+
+    @model_validator(mode="after")
+    def _check_start(self) -> Self:
+        if self.first is None:
+            raise ValueError('"from" is missing. Add it.')
+        return self
 
 
 class Model(Section):

@@ -11,7 +11,7 @@ from .calendar import Calendar
 from .errors import InputError, did_you_mean
 from .section import Section
 
-_REGISTER_COLUMNS = ("unit", "group", "opened", "closed", "weight")
+_REGISTER_COLUMNS = ("unit", "group", "opened", "closed", "weight", "from", "to", "successor")
 
 
 class Production(Section):
@@ -22,7 +22,9 @@ class Production(Section):
     late_returns: Literal["replace", "merge"] = "replace"
     """A later return replaces the earlier one whole; under `merge`, its blanks keep the earlier values."""
     max_imputed_share: float = Field(default=0.4, ge=0, le=1)
-    """The gate: the largest share of a period's cells that may be imputed."""
+    """The gate: the largest share of a period's cells that may be imputed or corrected."""
+    require_ready: bool = False
+    """Fail the run, once it is stored, unless the verdict is that it is ready to publish."""
 
     # BaseModel has an attribute called `register`.
     register_file: str | None = Field(default=None, alias="register")

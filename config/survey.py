@@ -1,6 +1,7 @@
 """The survey definition: its columns, its chain of variables and their bounds."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -9,7 +10,7 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 from .calendar import MONTHLY, Calendar
 from .errors import InputError, did_you_mean
 from .input import Input
-from .method import Edit, Model, check_method
+from .method import Dated, Edit, Model, check_method
 from .production import Production
 from .section import Section
 
@@ -19,7 +20,9 @@ PERIODS_COVERED = "(periods covered)"
 MOST_VARIABLES = 12  # error localization tries every subset of them
 
 
-class Variable(Section):
+class Variable(Dated):
+    """Its periods are those in which the question is asked."""
+
     per: str | None = None
     """The earlier variable that this one is a ratio to; unset for the base."""
     decimals: int | None = Field(default=None, ge=-9, le=9)
@@ -80,6 +83,15 @@ class Survey(Section):
         given = self.bounds.get(variable, UNBOUNDED)
         return given[group or ""] if isinstance(given, dict) else given
 
+    def asking_from(self, first_periods: Mapping[str, int]) -> "Survey":
+        """This survey with a first period for those of the named variables that have none."""
+        dated = {
+            name: variable.model_copy(update={"first": self.calendar.label(first_periods[name])})
+            for name, variable in self.variables.items()
+            if name in first_periods and variable.first is None
+        }
+        return self.model_copy(update={"variables": self.variables | dated})
+
     def with_method(self, method: str | None) -> "Survey":
         """This survey under another imputation method; None keeps its own."""
         if method is None:
@@ -135,12 +147,17 @@ class Survey(Section):
         return self
 
     @model_validator(mode="after")
-    def _check_interventions(self) -> Self:
-        for place, intervention in enumerate(self.model.interventions):
+    def _check_periods(self) -> Self:
+        base = next(iter(self.variables))
+        if self.variables[base].first or self.variables[base].last:
+            raise ValueError(f'variables.{base}: the base is asked in every period. Remove "from" and "to".')
+        dated: dict[str, Dated] = {f"variables.{name}": variable for name, variable in self.variables.items()}
+        dated |= {f"model.interventions.{place}": each for place, each in enumerate(self.model.interventions)}
+        for key, each in dated.items():
             try:
-                intervention.periods(self.calendar)
+                each.periods(self.calendar)
             except InputError as error:
-                raise ValueError(f"model.interventions.{place}: {error}") from None
+                raise ValueError(f"{key}: {error}") from None
         return self
 
     @model_validator(mode="after")

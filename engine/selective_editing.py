@@ -7,8 +7,8 @@ import pandas as pd
 
 from .arrays import Floats, Ints, Mask
 
-INFLUENTIAL = 0.01
-"""A return wants checking before publication if its likely error is this share of a group's total."""
+_INFLUENTIAL = 0.01
+"""A return is listed if its likely error is this share of a group's total."""
 _TOP_SHARE, _TOP_COUNT = 0.05, 10  # the top of the ranking is listed even if no rule fired
 
 
@@ -58,7 +58,7 @@ def rank(cells: RiskColumns, variables: int) -> Ranking:
 
     picked = cells.flagged | cells.unresolved | (cells.estimated & (error > 0))
     order = np.argsort(-effect, kind="stable")
-    listed = np.bincount(cells.of_return, picked | (group_effect >= INFLUENTIAL))[order] > 0
+    listed = np.bincount(cells.of_return, picked | (group_effect >= _INFLUENTIAL))[order] > 0
     listed |= (np.arange(len(order)) < max(_TOP_SHARE * len(order), _TOP_COUNT)) & (effect[order] > 0)
     place, left = np.zeros(len(order), int), np.zeros(len(order))
     place[order] = np.cumsum(listed) * listed

@@ -1,6 +1,7 @@
 """The flows `run` and `backfill`, and their tasks. flows/stages.py has the tasks' order."""
 
 from collections.abc import Callable
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
@@ -12,7 +13,8 @@ from slugify import slugify
 from ..config.loading import load_survey
 from ..tasks.ingest.job import Job, open_job
 from ..tasks.ingest.planning import Step
-from ..tasks.ingest.request import Request
+from ..tasks.ingest.request import Request, Retract
+from ..tasks.ingest.retraction import retraction_request
 from ..tasks.publish.summary import RunSummary
 from ..tasks.work.progress import Show
 from .runtime import confidential_flow, confidential_task, first_causes
@@ -59,8 +61,12 @@ def report(job: Job) -> RunSummary:
     rows = [f"| {row['cells']} | {row['count']:,} | {row['meaning']} |" for row in summary.counts.rows()]
     table = "\n".join(["| Values | Count | Meaning |", "|---|--:|---|", *rows])
     first, *_, last = summary.counts.lines()
+    checks = [f"| {check.name} | {check.outcome} | {check.finding} |" for check in summary.worst.checks]
+    verdict = "\n".join(
+        [f"**{summary.verdict_line}**", "", "| Check | Outcome | Finding |", "|---|---|---|", *checks]
+    )
     create_markdown_artifact(
-        f"{summary.headline}\n\n{first}. {last.strip()}.\n\n{table}\n",
+        f"{summary.headline}\n\n{verdict}\n\n{first}. {last.strip()}.\n\n{table}\n",
         key=slugify(f"summary {job.survey.name}", max_length=200),
         description=summary.headline,
     )
@@ -81,6 +87,8 @@ def run(
     accept_survey: bool = False,
     workers: int | None = None,
     timezone: str | None = None,
+    register_from: str | None = None,
+    accept_totals: str | None = None,
 ) -> RunSummary:
     """Edit, impute and publish one period. Without a period, the run's scheduled time gives it."""
 
@@ -97,6 +105,8 @@ def run(
             force=force,
             accept_survey=accept_survey,
             workers=workers,
+            register_from=register_from,
+            accept_totals=accept_totals,
         )
 
     return _carry_out(request)
@@ -116,6 +126,8 @@ def backfill(
     force: bool = False,
     accept_survey: bool = False,
     workers: int | None = None,
+    register_from: str | None = None,
+    accept_totals: str | None = None,
 ) -> RunSummary:
     """Publish a range of periods as single runs would. Given again, it goes on where it stopped."""
     return _carry_out(
@@ -132,20 +144,40 @@ def backfill(
             force=force,
             accept_survey=accept_survey,
             workers=workers,
+            register_from=register_from,
+            accept_totals=accept_totals,
         )
     )
 
 
+@confidential_flow("retract")
+def retract(
+    survey: str,
+    store: str,
+    run: int,
+    who: str,
+    why: str,
+    file: str | None = None,
+    accept_survey: bool = False,
+    workers: int | None = None,
+) -> RunSummary:
+    """Publish a new vintage, as if a run's input, or one of its files, had never come."""
+    asked = Retract(run, who, why, file)
+    return _carry_out(lambda: retraction_request(survey, store, asked, accept_survey, workers))
+
+
 def start(request: Request) -> RunSummary:
     """Run the flow that a command asks for."""
-    parameters: dict[str, Any] = {
-        "survey": str(request.survey),
-        "store": str(request.store),
+    parameters: dict[str, Any] = {"survey": str(request.survey), "store": str(request.store)}
+    parameters |= {"accept_survey": request.accept_survey, "workers": request.workers}
+    if request.retract:
+        return cast(RunSummary, retract(**asdict(request.retract), **parameters))
+    parameters |= {
         "files": [str(file) for file in request.files],
         "inbox": request.inbox and str(request.inbox),
         "overrides": [str(file) for file in request.overrides],
         "register_file": request.register and str(request.register),
-        **{name: getattr(request, name) for name in ("reopen", "force", "accept_survey", "workers")},
+        **{name: getattr(request, name) for name in ("reopen", "force", "register_from", "accept_totals")},
     }
     if request.first is None:
         return cast(RunSummary, run(period=request.period, **parameters))
@@ -178,7 +210,9 @@ def _carry_out(request: Callable[[], Request]) -> RunSummary:
             )
             return run_stages(job, tasks, show)
 
-    return telling_the_operator(work)
+    summary = telling_the_operator(work)
+    summary.insist_on_ready()
+    return summary
 
 
 def _with_progress(job: Job) -> Callable[[Job, Step, Path], None]:

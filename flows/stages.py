@@ -1,7 +1,7 @@
 """The order of a production run. It imports no Prefect: flows/monthly.py hands it the same steps as tasks."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -16,6 +16,7 @@ from ..tasks.ingest.stage import ingest
 from ..tasks.publish.stage import publish
 from ..tasks.publish.summary import RunSummary, report
 from ..tasks.screen_and_impute import screen_and_impute
+from ..tasks.store.scratch import scratch_copy
 from ..tasks.work.folder import WorkFolder
 from ..tasks.work.progress import Show, show_nothing
 
@@ -61,6 +62,12 @@ def run_directly(request: Request) -> RunSummary:
     """What the flows do, on one thread and without Prefect."""
     with open_job(request) as job:
         return run_stages(job, Tasks())
+
+
+def try_out(request: Request, show: Show = show_nothing) -> RunSummary:
+    """A dry run: the same steps, on a throwaway copy of the store."""
+    with scratch_copy(request.store) as copy, open_job(replace(request, store=copy, dry_run=True)) as job:
+        return run_stages(job, Tasks(), show)
 
 
 def _activity(job: Job, step: Step) -> str:

@@ -30,13 +30,13 @@ def screen_and_impute(folder: Path, batch: int) -> None:
 
 def _write_shard(work: WorkFolder, shard: int) -> None:
     series = work.series(shard)
-    design, sums, unused_overrides = work.design(series), [], []
+    sums, unused_overrides = [], []
 
     def row_groups() -> Iterator[pa.Table]:
         for imputed in pipeline.screen_and_impute(work, shard):
-            for block, cells in _published_parts(imputed, work.plan.first):
+            for block, cells in _published_parts(imputed, work):
                 table = cells_table(series, work.spec, block, cells)
-                sums.append(total_sums(table, design))
+                sums.append(total_sums(table, work.registers.design(series, block.first)))
                 if block.overrides is not None:
                     unused_overrides.append(np.isfinite(block.overrides[~cells.present]).sum())
                 yield table
@@ -50,9 +50,12 @@ def _write_shard(work: WorkFolder, shard: int) -> None:
     work.unused_overrides_path(shard).write_text(str(sum(unused_overrides)), "ascii")
 
 
-def _published_parts(imputed: pipeline.Imputed, first: int) -> Iterator[tuple[Block, Cells]]:
-    """The periods from `first` on, a row group at a time. Earlier ones only brought the state up to date."""
+def _published_parts(imputed: pipeline.Imputed, work: WorkFolder) -> Iterator[tuple[Block, Cells]]:
+    """A row group at a time, each under one register. Periods before the plan's first only
+    updated the state."""
     periods = imputed.block.periods
-    for at in range(max(first - periods.start, 0), len(periods), _PERIODS_IN_A_ROW_GROUP):
-        part = slice(at, at + _PERIODS_IN_A_ROW_GROUP)
-        yield imputed.block.during(periods[part]), imputed.cells.during(part)
+    for stretch in work.registers.stretches(range(max(work.plan.first, periods.start), periods.stop)):
+        for first in stretch[::_PERIODS_IN_A_ROW_GROUP]:
+            part = range(first, min(first + _PERIODS_IN_A_ROW_GROUP, stretch.stop))
+            places = slice(part.start - periods.start, part.stop - periods.start)
+            yield imputed.block.during(part), imputed.cells.during(places)

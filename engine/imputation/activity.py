@@ -15,7 +15,7 @@ class Activity:
     def __init__(self, spec: Spec, block: Block, memory: Memory) -> None:
         self._periods, self._registered = block.periods, block.registered
         self._season, self._close_after = spec.calendar.season, spec.edit.close_after
-        self._born = memory.take("activity.born", dtype=bool)
+        self.born = memory.take("activity.born", dtype=bool)
         self._silent = memory.take("activity.silent", dtype=np.int32)
         self.idle = memory.take("activity.idle", spec.width, dtype=bool)
         """(series, variable); the last report was a zero that rounding does not explain."""
@@ -28,13 +28,13 @@ class Activity:
         before, now = self._years[self._season(period - 1)], self._years[self._season(period)]
         self.idle[(before == _YEARS_RUNNING) & (now == -_YEARS_RUNNING)] = True
         self.idle[(before == -_YEARS_RUNNING) & (now == _YEARS_RUNNING)] = False
-        self._born |= answered
-        self._silent[:] = (self._silent + self._born) * ~answered
+        self.born |= answered
+        self._silent[:] = (self._silent + self.born) * ~answered
         alive = self._silent <= self._close_after
         if self._registered is not None:
             listed = self._registered[:, at]
             alive = (alive | (listed == OPEN)) & (listed != CLOSED)
-        return answered | (self._born & alive & ~moved)
+        return answered | (self.born & alive & ~moved)
 
     def learn(self, at: int, observed: Floats, bounds: Bounds) -> None:
         """`observed` holds the values that are no forecasts, and NaN elsewhere."""

@@ -51,7 +51,7 @@ def impute_period(
     if (rows := np.flatnonzero(some(sent.by_analyst))).size:
         _mark_overrides(out, rows, forecast[rows], bounds[rows], returns[rows])
     # While a jump is in doubt, the return is to be judged against the level before it.
-    newly_followed = (assessment.finding != 0) & (assessment.old_level == 0)
+    newly_followed = ((assessment.finding != 0) | sent.confirmed) & (assessment.old_level == 0)
     out.expected[:] *= np.exp(assessment.old_level - assessment.shift * newly_followed)
     return out
 

@@ -47,6 +47,13 @@ class PeriodResults:
         """The value was reported, overridden or corrected in place."""
         return _IN_PLACE[self.basis] & ~np.isnan(self.value)
 
+    def leave_out(self, not_asked: Mask) -> None:
+        """(period, variable)."""
+        at, variable = np.nonzero(not_asked)
+        for array in (self.value, self.lower, self.upper, self.expected, self.risk):
+            array[at, :, variable] = np.nan
+        self.finding[at, :, variable], self.basis[at, :, variable] = Finding.NOT_ASKED, Basis.NONE
+
     def cells(self, present: Mask, reported: Floats, edited: Edited) -> Cells:
         """Finish the reasons, which changes these results. Arrays but `present` have the period first."""
         self._restore_unchanged(reported)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, every, some, summed, zero_filled
+from ..panel.block import CLOSED
 from ..panel.reasons import Finding
 from ..panel.records import Record, Sums
 from ..panel.spec import Spec
@@ -74,6 +75,8 @@ class ContinuityFit(GroupFit[EventSums]):
         scale, rows, series = Scale.logs(shard.bounds), [], []
         for at, period in enumerate(block.periods):
             begins = answered[at] & (~born | gone | (silent > spec.edit.close_after))
+            if block.succeeds is not None:  # the register has said what it continues
+                begins, born[:] = begins & ~block.succeeds[:, at], born | block.succeeds[:, at]
             born |= answered[at]
             silent[:] = (silent + born) * ~answered[at]
             gone &= ~answered[at]
@@ -81,8 +84,10 @@ class ContinuityFit(GroupFit[EventSums]):
             if begins.any():
                 waiting = (silent > 0) & (silent <= spec.edit.close_after + 1) & ~gone
                 _match_within_units(block.unit, last, begins, waiting, silent == 1, gone, finding[at])
-            moved[at] = gone
-            events = np.flatnonzero((begins | (silent == 1)) & ~gone & (finding[at] == 0) & (last[:, 0] > 0))
+            moved[at], stops = gone, silent == 1
+            if block.registered is not None:
+                stops &= block.registered[:, at] != CLOSED
+            events = np.flatnonzero((begins | stops) & ~gone & (finding[at] == 0) & (last[:, 0] > 0))
             keys = np.full(len(events), period), block.group[events], begins[events]
             rows.append(np.column_stack([*keys, scale[events].forward(last[events])]))
             series.append(events)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints, Mask
 from ..panel.block import ModelTable
 from ..panel.spec import Spec
 from .diagnostics import Diagnostic
@@ -18,9 +18,16 @@ def coefficients_table(spec: Spec, terms: list[str], coefficients: Floats) -> Mo
 
 
 def diagnostics_table(
-    spec: Spec, series: int, of_variables: dict[str, Diagnostic], of_system: dict[str, Diagnostic]
+    spec: Spec,
+    seen: Ints,
+    long_enough: Mask,
+    of_variables: dict[str, Diagnostic],
+    of_system: dict[str, Diagnostic],
 ) -> ModelTable:
-    """Columns `variable` (null for the whole system), `test`, `statistic`, `df` and `p_value`."""
+    """Columns `variable` (null for the whole system), `test`, `statistic`, `df` and `p_value`.
+
+    `seen` is the number of each series' returns, and `long_enough` says whether they suffice for every test.
+    """
     named = [(test, found, list(spec.variables)) for test, found in of_variables.items()]
     named += [(test, found, [None]) for test, found in of_system.items()]
     labels: dict[str, list[str | None]] = {
@@ -30,5 +37,8 @@ def diagnostics_table(
     values = {}
     for field in Diagnostic._fields:
         parts = [np.broadcast_to(getattr(found, field), found.statistic.shape) for _, found, _ in named]
-        values[field] = np.concatenate([np.empty((series, 0)), *parts], axis=-1)
-    return ModelTable(labels, values)
+        values[field] = np.concatenate([np.empty((len(seen), 0)), *parts], axis=-1)
+    why_not = np.where(long_enough, "no_variation", "short_history")
+    return ModelTable(
+        labels, values, [str(why) if count else None for why, count in zip(why_not, seen, strict=True)]
+    )

@@ -57,7 +57,8 @@ class UnitModel(ABC):
 
     def diagnostics(self) -> ModelTable:
         """The store's table `diagnostics`."""
-        return diagnostics_table(self.spec, len(self.block.group), {}, {})
+        none = np.zeros(len(self.block.group), int)
+        return diagnostics_table(self.spec, none, none > 0, {}, {})
 
 
 class Method(ABC):

@@ -106,7 +106,7 @@ class CarryForwardModel(UnitModel):
         self._started = memory.take("office.started", width, dtype=bool)
         self._year = memory.take("office.year", width, slots=self.spec.calendar.per_year)
         self._silent = memory.take("office.silent", width)
-        self._seen = memory.take("office.seen", dtype=np.int32)
+        self.seen = memory.take("office.seen", dtype=np.int32)
         self._squares = memory.take("office.squares", width)
         self._weight = memory.take("office.weight", width)
         self._mean = np.zeros_like(self._last)
@@ -136,7 +136,7 @@ class CarryForwardModel(UnitModel):
             tails=Tails.student(_TAILS, mean.shape[-1]),
             tolerance=self.bounds.rounding_variance(scale.backward(self._mean)),
             basis=np.where(started, basis, start.basis),
-            seen=self._seen.copy(),
+            seen=self.seen.copy(),
             zero_chance=self.zero_chance(at),
             keeps_ratios=True,
         )
@@ -160,7 +160,7 @@ class CarryForwardModel(UnitModel):
         self._silent[:] = np.where(
             observed, 0, np.minimum(self._silent + self._started, self.spec.calendar.per_year)
         )
-        self._seen += some(observed)
+        self.seen += some(observed)
 
     def _variance(self) -> Floats:
         """The squared scale of a Student t with the variance of the past errors."""

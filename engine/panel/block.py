@@ -9,6 +9,7 @@ from ..arrays import Floats, Ints, Mask
 from .records import Record
 
 UNLISTED, CLOSED, OPEN = 0, 1, 2
+"""What a register says of a series in a period. A row with no dates leaves it UNLISTED."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,11 @@ class Block(Record):
     unit: Ints
     """(series,); equal for the series of one unit."""
     registered: Ints | None = None
-    """(series, period); what the register says: UNLISTED, CLOSED or OPEN."""
+    """(series, period); UNLISTED, CLOSED or OPEN."""
+    due: Mask | None = None
+    """(series, period); the register has a row for this very series, and expects a return."""
+    succeeds: Mask | None = None
+    """(series, period); it takes the place of other series from this period on."""
     overrides: Floats | None = None
     """(series, period, variable), like all from here on; a value that an analyst has set, else NaN."""
     confirmed: Mask | None = None
@@ -34,6 +39,8 @@ class Block(Record):
     """An analyst wants the reported value estimated."""
     factor: Floats | None = None
     """What an analyst has the reported value multiplied by."""
+    inherited: Floats | None = None
+    """The sum of their returns; in the period in which it succeeds them, that of their last ones."""
     amount: Floats | None = None
     """With the next two, the `Coverage` of returns that are declared to be for several periods."""
     earlier: Ints | None = None
@@ -107,3 +114,5 @@ class ModelTable:
     """Columns that name each figure, such as `variable` and `term`."""
     values: dict[str, Floats]
     """Columns of numbers (series, figure), such as `statistic`; NaN where a series has none."""
+    why_not: list[str | None] | None = None
+    """For each series, why any of its figures is absent; None for one that has no model at all."""

@@ -64,6 +64,9 @@ class Finding(_Worded):
     SET_ASIDE = 30, "set aside by an analyst"
     OVERRIDE_FAR_OFF = 31, "set by an analyst, and kept although it is far from what was expected"
     DECLARED_PERIODS = 32, "declared to be for several periods"
+    NEVER_ANSWERED = 33, "due by the register, but the unit has never sent a return"
+    NOT_ASKED = 34, "reported for a period in which the survey does not ask for it"
+    DROPPED = 35, "dropped from the totals after a long silence"
 
 
 class Basis(_Worded):
@@ -99,9 +102,12 @@ REASON_CODES = [
 ]
 """A reason is written `finding` or `finding:basis`; `reason_number` gives its place in this list."""
 
+NOT_DUE = (Finding.NOT_OPEN.name.lower(), Finding.NOT_ASKED.name.lower())
+"""The reasons of cells that have no value and lack none."""
 UNFLAGGED = (
     *(Finding.ACCEPTED, Finding.UNTESTED, Finding.AT_REST, Finding.ZERO, Finding.MISSING, Finding.NOT_OPEN),
     *(Finding.CONFIRMED, Finding.OVERRIDE, Finding.SET_ASIDE, Finding.DECLARED_PERIODS),
+    Finding.NEVER_ANSWERED,
 )
 """Any other finding wants a person's look, whether the value was kept or changed."""
 

@@ -27,6 +27,8 @@ class Spec:
     """(variable,); the reporting precision, 0 where none is set."""
     stock: Mask
     """(variable,); it is not summed over periods."""
+    asked: tuple[range, ...]
+    """The periods in which each variable is asked."""
     counted: bool
     """The base is a count."""
     edit: Edit
@@ -47,6 +49,7 @@ class Spec:
             high=limits[..., 1],
             step=np.array([0.0 if v.decimals is None else 10.0**-v.decimals for v in variables]),
             stock=np.array([v.stock for v in variables]),
+            asked=tuple(v.periods(survey.calendar) for v in variables),
             counted=survey.base_is_count,
             edit=survey.edit,
             model=survey.model,
@@ -55,6 +58,11 @@ class Spec:
     @property
     def width(self) -> int:
         return len(self.variables)
+
+    def is_asked(self, periods: range) -> Mask:
+        """(period, variable)."""
+        each = np.array(periods)
+        return np.column_stack([(each >= asked.start) & (each < asked.stop) for asked in self.asked])
 
     def bounds(self, group: Ints) -> Bounds:
         return Bounds(self.parent, self.low[group], self.high[group], self.step, self.counted)

@@ -29,6 +29,8 @@ def apply_edits(spec: Spec, block: Block) -> Edited:
         confirmed = confirmed | (block.overrides == values)
         values, by_analyst = np.where(is_set, block.overrides, values), is_set | confirmed
         basis[is_set] = Basis.NONE
+    if not (asked := spec.is_asked(block.periods)).all():
+        values, by_analyst, confirmed = np.where(asked, values, np.nan), by_analyst & asked, confirmed & asked
     values = by_period(values)
     passes = spec.bounds(block.group).hold(values)
     return Edited(values, by_period(by_analyst), by_period(confirmed), by_period(basis), passes)

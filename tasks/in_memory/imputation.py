@@ -27,6 +27,7 @@ from ..review.cell_notes import cells_to_point_out, notes_on_cells
 from ..tables.cells import cells_table
 from ..tables.files import check_target
 from ..tables.overrides import overrides_table
+from ..tables.register import Register, Registers
 from ..tables.returns import Returns
 from ..tables.writing import write_table
 from ..work.blocks import BlockMaker
@@ -53,8 +54,7 @@ def impute(
     """
     survey = (survey if isinstance(survey, Survey) else load_survey(survey)).with_method(method)
     first = None if start is None else survey.calendar.parse(str(start), "start")
-    checked = frame_returns(returns, survey)
-    delivery = receive_without_store(checked, survey)
+    checked, delivery = receive_without_store(frame_returns(returns, survey), survey)
     tables = InMemoryRun(checked, survey, first, delivery).tables()
     table = pa.concat_tables(tables)
     cells = table.to_pandas(date_as_object=False)
@@ -68,8 +68,7 @@ def impute_files(
     """Write the cells table of some files. Gives counts of its cells, and the notes for the operator."""
     check_target(target, inputs=expand(sources))
     show("Reading", 0, 0)
-    returns = read_returns(sources, survey)
-    delivery = receive_without_store(returns, survey)
+    returns, delivery = receive_without_store(read_returns(sources, survey), survey)
     counts = Counter(dict.fromkeys(["cells", *STATUS_NAMES[:3], "unresolved", "flagged for review"], 0))
 
     pointed_out: list[pa.Table] = []
@@ -104,13 +103,19 @@ class InMemoryRun:
                 f"{calendar.noun} in the data, {calendar.label(periods[-1])}. "
                 f"Give an earlier {calendar.noun}, or add the later returns."
             )
-        registers, overrides = [], []
-        if delivery and delivery.register is not None:
-            registers.append((delivery.register, periods.start))
-        if delivery and delivery.overrides:
-            overrides.append((overrides_table(delivery.overrides, calendar, run=0), periods.start))
-        self.spec, history = Spec.of(survey, returns.groups), max(start - periods.start, 0)
-        self._maker = BlockMaker(survey, self.spec, periods, history, registers, overrides)
+        given = [] if delivery is None or delivery.register is None else [Register(delivery.register)]
+        registers, decisions = Registers(calendar, given), delivery.overrides if delivery else []
+        self.spec = Spec.of(survey, returns.groups)
+        self._maker = BlockMaker(
+            survey,
+            self.spec,
+            periods,
+            read=lambda series, wanted, _: returns.dense(series, wanted),
+            registers=registers,
+            history=max(start - periods.start, 0),
+            overrides=[(overrides_table(decisions, calendar, run=0), periods.start)] if decisions else [],
+            successions=registers.successions(returns.series),
+        )
         self._returns, self._show, self._workers = returns, show, workers_for(survey)
         cuts = cut_shards(survey, returns.series, len(periods), self._workers)
         self.shards = [slice(*ends) for ends in pairwise(cuts)]
@@ -127,10 +132,7 @@ class InMemoryRun:
             yield cells_table(series, self.spec, imputed.block, imputed.cells)
 
     def _block(self, shard: int) -> Block:
-        rows = self.shards[shard]
-        return self._maker.block(
-            self._returns.series.iloc[rows], lambda periods, _: self._returns.dense(rows, periods)
-        )
+        return self._maker.block(self._returns.series.iloc[self.shards[shard]])
 
     def _on_threads(self, stage: str, work: Callable[[int], T], shards: range) -> Iterator[T]:
         """With no more shards under way than there are workers."""

@@ -1,10 +1,8 @@
 """Reading a request's files and finding what is new in them. Nothing is written here."""
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -12,20 +10,24 @@ import pyarrow as pa
 
 from ...config.errors import InputError, did_you_mean
 from ...config.survey import Survey
-from ...engine.arrays import Floats, Ints
+from ...engine.arrays import Floats, Ints, Mask
 from ..store import Store
-from ..store.parts import read_part
-from ..store.runs import InputFile
+from ..store.inputs import Inputs, read_overrides_of, read_registers
+from ..store.returns import stored_returns
+from ..store.runs import InputFile, Retraction
 from ..tables.keys import KEYS, groups_of, keys_table, places, sorted_series
-from ..tables.overrides import WITHDRAW, Override, overrides_in
-from ..tables.returns import Returns
-from .late_returns import keep_changes, stored_returns
+from ..tables.naming import named_returns
+from ..tables.overrides import VOID, WITHDRAW, Override, overrides_in
+from ..tables.returns import Returns, key
+from .files import describe, earlier_copy, files_of_returns, was_retracted
+from .late_returns import Arrival, compare
 from .overrides import read_overrides
 from .reading import expand
-from .register import check_coverage, read_register
+from .register import check_coverage, read_register, series_in
 from .request import Request
+from .restatement import History, Restatement, Scenario, SentRows, Void
+from .retraction import retraction_of
 from .returns import read_returns
-from .survey_changes import reads_alike
 
 
 @dataclass
@@ -33,41 +35,68 @@ class Delivery:
     series: pd.DataFrame
     """All of them, old and new."""
     new_series: pa.Table = field(default_factory=KEYS.empty_table)
-    returns: Returns | None = None
-    """Those that are new or revised."""
+    arrival: Arrival = field(default_factory=lambda: Arrival(None))
     overrides: list[Override] = field(default_factory=list)
     register: pa.Table | None = None
     """Set if it has changed."""
+    register_from: int | None = None
+    retraction: Retraction | None = None
+    restatement: Restatement | None = None
     files: list[InputFile] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    """Notes on input that is probably a mistake, which the verdict counts too."""
 
     @property
     def groups(self) -> tuple[str | None, ...]:
         return groups_of(self.series)
 
+    @property
+    def returns(self) -> Returns | None:
+        """Those that are new or revised."""
+        return self.arrival.changes
+
+    def add_series(self, keys: pa.Table) -> None:
+        self.new_series = pa.concat_tables([self.new_series, keys])
+        self.series = sorted_series([keys_table(self.series), keys])
+
 
 def receive(request: Request, survey: Survey, store: Store) -> Delivery:
     delivery = Delivery(store.series())
-    _receive_returns(delivery, request, survey, store)
+    if request.retract:
+        delivery.retraction = retraction_of(request.retract, store)
+        _restate(delivery, survey, store, None)
+        return delivery
+    arriving = _receive_returns(delivery, request, survey, store)
     if delivery.series.empty:
         raise InputError(
             f"{request.store} has no returns yet, and none were given. Check --store; to start a store, "
             "name the files of returns, with as much history as you have."
         )
     delivery.notes += _unknown_running_units(delivery.series, survey)
-    _receive_register(delivery, survey, request.register, store.register())
-    _check_domains(store.register() if delivery.register is None else delivery.register, survey, request)
+    if request.register_from is not None:
+        delivery.register_from = survey.calendar.parse(request.register_from, "--register-from")
+    _check_domains(_receive_register(delivery, survey, request.register, store), survey, request)
     _receive_overrides(delivery, survey, request.overrides, store)
+    if any(override.action == VOID for override in delivery.overrides):
+        _restate(delivery, survey, store, arriving)
     return delivery
 
 
-def receive_without_store(returns: Returns, survey: Survey) -> Delivery:
-    """The returns with the register and the overrides that the survey file names, as for a first run."""
-    delivery = Delivery(returns.series, returns=returns, notes=list(returns.notes))
+def receive_without_store(returns: Returns, survey: Survey) -> tuple[Returns, Delivery]:
+    """As for a first run, with the register and the overrides that the survey file names. Gives the returns
+    that stand, numbered by all the series."""
+    delivery = Delivery(returns.series, arrival=Arrival(returns), notes=list(returns.notes))
     delivery.notes += _unknown_running_units(delivery.series, survey)
-    _receive_register(delivery, survey, None, None)
-    _receive_overrides(delivery, survey, (), Store(Path(), runs=()))
-    return delivery
+    no_store = Store(Path(), runs=())
+    _receive_register(delivery, survey, None, no_store)
+    _receive_overrides(delivery, survey, (), no_store)
+    returns = returns.among(delivery.series)
+    if void := [void.key for void in _voids(delivery.overrides, delivery.series, survey, 1)]:
+        returns = returns.only(~np.isin(key(returns.row_series, returns.row_period), void))
+        if not len(returns.values):
+            raise InputError("The overrides void every return. Withdraw some, or give more returns.")
+    return returns, delivery
 
 
 def _unknown_running_units(series: pd.DataFrame, survey: Survey) -> list[str]:
@@ -79,73 +108,77 @@ def _unknown_running_units(series: pd.DataFrame, survey: Survey) -> list[str]:
     ]
 
 
-def _receive_returns(delivery: Delivery, request: Request, survey: Survey, store: Store) -> None:
-    unread = _unread(delivery, request, survey, store)
+def _receive_returns(delivery: Delivery, request: Request, survey: Survey, store: Store) -> Returns | None:
+    """Gives all that was read."""
+    unread, notes = files_of_returns(request, survey, store)
+    delivery.notes += notes
     if not unread:
-        return
+        return None
+    delivery.files += unread.values()
     known_groups = [group for group in delivery.groups if group]
-    returns = read_returns(unread, survey, known_groups=known_groups)
+    returns = read_returns(list(unread), survey, known_groups, by_file=True)
     keys = keys_table(returns.series)
-    delivery.new_series = keys.filter(pa.array(places(delivery.series, keys) < 0))
-    delivery.returns, notes = keep_changes(returns, survey, store)
-    delivery.notes += [*returns.notes, *notes]
-    if store.runs() and (new := delivery.new_series).num_rows:
+    delivery.add_series(new := keys.filter(pa.array(places(delivery.series, keys) < 0)))
+    delivery.arrival = compare(returns, survey, store)
+    delivery.notes += [*returns.notes, *delivery.arrival.notes]
+    if store.runs() and new.num_rows:
         delivery.notes.append(f'New series: {new.num_rows:,}, such as "{new["unit"][0]}".')
         if groups := [f'"{group}"' for group in returns.groups if group and group not in known_groups]:
             delivery.notes.append(f"New groups: {', '.join(groups)}.")
-    delivery.series = sorted_series([keys_table(delivery.series), delivery.new_series])
+    calendar, changes = survey.calendar, delivery.returns
+    if changes and (early := changes.row_period > request.periods(calendar)[-1]).any():
+        names = named_returns(changes.only(early), calendar)
+        delivery.notes.append(f"Returns that have come before their {calendar.noun} is run: {names}.")
+    if survey.input.repeated != "sum":
+        delivery.warnings += _undone_revisions(delivery, returns, survey, store)
+    return returns
 
 
-def _unread(delivery: Delivery, request: Request, survey: Survey, store: Store) -> list[Path]:
-    """A file that the store has taken in is not read again, lest it undo the revisions that came after it."""
-    paths = expand(request.files) if request.files else _inbox_files(request, survey)
-    latest: dict[str, tuple[int, set[str]]] = {}
-    for run in store.runs():
-        taken = [file for file in run.files if file.role == "returns"]
-        latest |= {
-            file.name: (run.number, {f.sha256 for f in taken if f.name == file.name}) for file in taken
-        }
-
-    def was_read(file: InputFile) -> bool:
-        run, checksums = latest.get(file.name, (0, ()))
-        return file.sha256 in checksums and (not request.files or reads_alike(store.survey(run), survey))
-
-    described = {path: _describe(path, "returns") for path in paths}
-    unread = [path for path, file in described.items() if not was_read(file)]
-    if unread and request.files and survey.input.repeated == "sum":
-        unread = paths  # one file's rows may be only a part of each return
-    if request.files and (skipped := [described[path].name for path in paths if path not in unread]):
-        named = skipped[0] + (f" and {len(skipped) - 1} more" if len(skipped) > 1 else "")
-        delivery.notes.append(f"Already in the store, and not read again: {named}.")
-    delivery.files += [described[path] for path in unread]
-    return unread
-
-
-def _inbox_files(request: Request, survey: Survey) -> list[Path]:
-    """In the order of their arrival."""
-    setting = survey.production.inbox
-    if not (inbox := request.inbox or (setting and survey.beside(setting))):
-        return []
-    if not Path(inbox).is_dir():
-        raise InputError(f"The inbox {inbox} is not a folder. Create it, or correct its name.")
-    try:
-        return sorted(expand([inbox]), key=lambda path: (path.stat().st_mtime, path.name))
-    except InputError:  # it holds no table
-        return []
+def _undone_revisions(delivery: Delivery, returns: Returns, survey: Survey, store: Store) -> list[str]:
+    notes, revised = [], delivery.arrival.revised
+    for place, part in (returns.by_file or {}).items():
+        file = delivery.files[place]
+        if revised and (run := earlier_copy(file, store)) and not was_retracted(file, store):
+            undone = revised.only(part.find(revised.row_series, revised.row_period) >= 0)
+            if len(undone.values):
+                notes.append(
+                    f"{file.name} is the same as a file of run {run}, and undoes later revisions: "
+                    f"{named_returns(undone, survey.calendar)}. If that was not meant, retract this run."
+                )
+    return notes
 
 
 def _receive_register(
-    delivery: Delivery, survey: Survey, given: str | Path | None, in_force: pa.Table | None
-) -> None:
+    delivery: Delivery, survey: Survey, given: str | Path | None, store: Store
+) -> pa.Table | None:
+    """Gives the latest register."""
     setting = survey.production.register_file
+    earlier = read_registers(Inputs.all_that_arrived(store).registers()[-1:], survey.calendar).given
+    latest, holds_from = (earlier[0].table, earlier[0].holds_from) if earlier else (None, None)
     if path := given or (setting and survey.beside(setting)):
         register, notes = read_register(Path(path), survey, delivery.groups)
-        delivery.files.append(_describe(Path(path), "register"))
-        if in_force is None or not register.equals(in_force):
-            delivery.register = in_force = register
+        file, dated = describe(Path(path), "register"), delivery.register_from is not None
+        # The survey's own file is read by every run, and says nothing new while it stays as it was.
+        as_before = [
+            f for run in store.runs() for f in run.files if (f.role, f.name) == (file.role, file.name)
+        ][-1:]
+        has_domains = latest is not None and set(survey.production.domains) <= set(latest.column_names)
+        stale = (
+            not given and not dated and ((as_before == [file] and has_domains) or was_retracted(file, store))
+        )
+        delivery.files.append(file)
+        same = latest is not None and register.equals(latest) and delivery.register_from in (None, holds_from)
+        if not (stale or same):
+            delivery.register = latest = register
             delivery.notes += notes
-    if in_force is not None and (delivery.register is not None or delivery.new_series.num_rows):
-        delivery.notes += check_coverage(in_force, delivery.series, str(path or "The register"))
+        elif not same and was_retracted(file, store):
+            delivery.notes.append(f"{file.name} has been retracted, and is not used. Correct it.")
+    elif delivery.register_from is not None:
+        raise InputError("--register-from dates a register, and none is given. Add --register FILE.")
+    if latest is not None and (delivery.register is not None or delivery.new_series.num_rows):
+        delivery.notes += check_coverage(latest, delivery.series, str(path or "The register"))
+        delivery.add_series(series_in(latest, delivery.series, survey))
+    return latest
 
 
 def _check_domains(in_force: pa.Table | None, survey: Survey, request: Request) -> None:
@@ -158,78 +191,113 @@ def _check_domains(in_force: pa.Table | None, survey: Survey, request: Request) 
 
 
 def _receive_overrides(delivery: Delivery, survey: Survey, given: Sequence[str | Path], store: Store) -> None:
-    def reported(rows: Ints, periods: Ints) -> Floats:
-        return _latest_returns(delivery, survey, store, rows, periods)
+    def reported(rows: Ints, periods: Ints) -> tuple[Floats, Mask]:
+        values, _ = stored_returns(store, survey, delivery.series, rows, periods)
+        arrived = _rows_that_arrived(delivery, keys_table(delivery.series).take(rows), periods)
+        if delivery.returns is not None:
+            values[arrived >= 0] = delivery.returns.values[arrived[arrived >= 0]]
+        return values, arrived >= 0
 
-    files = [file for run in store.runs() for file in store.files(run, "overrides")]
-    earlier = [override for file in files for override in overrides_in(read_part(file), survey.calendar)]
-    named_in_survey = survey.production.overrides and survey.beside(survey.production.overrides)
-    paths = [*([named_in_survey] if named_in_survey else []), *(expand(given) if given else [])]
-    for path in paths:
-        new, listed, notes = read_overrides(
-            path, survey, delivery.series, reported, [*earlier, *delivery.overrides]
-        )
+    earlier = _stored_overrides(Inputs(store), survey)
+    if name := survey.production.overrides:
+        path = survey.beside(name)
+        if was_retracted(file := describe(path, "overrides"), store):
+            delivery.notes.append(f"{file.name} has been retracted, and is not used. Correct it.")
+        else:
+            new, listed, notes = read_overrides(path, survey, delivery.series, reported, earlier, given=False)
+            delivery.overrides, delivery.files = new, [*delivery.files, file]
+            delivery.notes += notes if new else []
+            in_force = {override.cell: override for override in earlier}.values()
+            if gone := sum(
+                o.file == file.name and o.action != WITHDRAW and o.cell not in listed for o in in_force
+            ):
+                delivery.notes.append(
+                    f"Overrides that are no longer in {file.name}, and stay in force: {gone:,}. "
+                    'To end one, list it with the action "withdraw".'
+                )
+    for path in expand(given) if given else []:
+        so_far = [*earlier, *delivery.overrides]
+        new, _, notes = read_overrides(path, survey, delivery.series, reported, so_far, given=True)
         delivery.overrides += new
-        delivery.files.append(_describe(path, "overrides"))
-        delivery.notes += notes if new or path != named_in_survey else []
-        in_force = (
-            {override.cell: override for override in earlier}.values() if path == named_in_survey else ()
-        )
-        if gone := sum(
-            o.file == path.name and o.action != WITHDRAW and o.cell not in listed for o in in_force
-        ):
-            delivery.notes.append(
-                f"Overrides that are no longer in {path.name}, and stay in force: {gone:,}. "
-                'To end one, list it with the action "withdraw".'
-            )
-    delivery.notes += _revised_under_overrides(delivery, survey, earlier)
+        delivery.files.append(describe(path, "overrides"))
+        delivery.notes += notes
+    _note_revisions_under_overrides(delivery, survey, earlier)
 
 
-def _revised_under_overrides(delivery: Delivery, survey: Survey, earlier: Sequence[Override]) -> list[str]:
+def _stored_overrides(inputs: Inputs, survey: Survey) -> list[Override]:
+    tables = read_overrides_of(inputs.overrides())
+    return [override for table, _ in tables for override in overrides_in(table, survey.calendar)]
+
+
+def _note_revisions_under_overrides(delivery: Delivery, survey: Survey, earlier: Sequence[Override]) -> None:
+    if delivery.returns is None:
+        return
     decided = {override.cell: override for override in earlier}
     for override in delivery.overrides:
         decided.pop(override.cell, None)
-    cells = [cell for cell, override in decided.items() if override.action != WITHDRAW]
-    if not cells or delivery.returns is None:
-        return []
-    units, groups, periods, _ = zip(*cells, strict=True)
-    keys = pa.table([list(units), list(groups)], schema=KEYS)
-    rows = _rows_in(delivery.returns, keys, np.array(periods))
-    if not (count := int(np.sum(rows >= 0))):
-        return []
-    example = units[np.argmax(rows >= 0)]
-    return [
-        f'Overrides on returns that have just arrived or changed: {count:,}, such as "{example}". '
-        "A value that was set still stands; a confirmation ends if its value changed."
-    ]
 
+    def arrived(overrides: list[Override]) -> Ints:
+        units, groups, periods = ([override.cell[place] for override in overrides] for place in range(3))
+        return _rows_that_arrived(delivery, pa.table([units, groups], schema=KEYS), np.array(periods, int))
 
-def _latest_returns(delivery: Delivery, survey: Survey, store: Store, rows: Ints, periods: Ints) -> Floats:
-    """(row, variable); what the series at `rows` last reported for `periods`, this delivery included."""
-    wanted, place = np.unique(rows, return_inverse=True)
-    series = delivery.series.iloc[wanted]
-    values, _ = stored_returns(store, survey, series, place, periods)
-    if delivery.returns is not None:
-        arrived = _rows_in(delivery.returns, keys_table(series).take(place), periods)
-        values[arrived >= 0] = delivery.returns.values[arrived[arrived >= 0]]
-    return values
-
-
-def _rows_in(returns: Returns, keys: pa.Table, periods: Ints) -> Ints:
-    """The row of `returns` for each series and period, or −1."""
-    series = places(returns.series, keys).astype(returns.row_series.dtype)
-    starts, stops = (np.searchsorted(returns.row_series, series, side) for side in ("left", "right"))
-    found = (
-        np.flatnonzero(returns.row_period[a:b] == m) + a
-        for a, b, m in zip(starts, stops, periods, strict=True)
+    standing = [override for override in decided.values() if override.action not in (WITHDRAW, VOID)]
+    if (rows := arrived(standing)).max(initial=-1) >= 0:
+        delivery.notes.append(
+            f"Overrides on returns that have just arrived or changed: {np.sum(rows >= 0):,}, such as "
+            f'"{standing[np.argmax(rows >= 0)].cell[0]}". '
+            "A value that was set still stands; a confirmation ends if its value changed."
+        )
+    void, names = (
+        [override for override in decided.values() if override.action == VOID],
+        list(survey.variables),
     )
-    return np.array([rows[0] if len(rows) else -1 for rows in found], int)
+    is_back = np.zeros(len(delivery.returns.values), bool)
+    for override, row in zip(void, arrived(void), strict=True):
+        if row >= 0 and override.cell[3] == names[0]:
+            is_back[row] = override.value == delivery.returns.values[row, 0]
+    if is_back.any():
+        back = named_returns(delivery.returns.only(is_back), survey.calendar)
+        delivery.warnings.append(
+            f"Returns that were void have come again, and count: {back}. If need be, void them again."
+        )
 
 
-def _describe(path: Path, role: Literal["returns", "register", "overrides"]) -> InputFile:
-    try:
-        with path.open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the file: {error.strerror}. Check its name.") from None
-    return InputFile(role=role, name=path.name, sha256=digest, size=path.stat().st_size)
+def _rows_that_arrived(delivery: Delivery, keys: pa.Table, periods: Ints) -> Ints:
+    """The row of the new and revised returns for each series and period, or −1."""
+    if delivery.returns is None:
+        return np.full(len(periods), -1)
+    return delivery.returns.find(places(delivery.returns.series, keys), periods)
+
+
+def _restate(delivery: Delivery, survey: Survey, store: Store, arriving: Returns | None) -> None:
+    def scenario(inputs: Inputs, new: Sequence[Override]) -> Scenario:
+        overrides = [*_stored_overrides(inputs, survey), *new]
+        return Scenario(inputs.retracted, _voids(overrides, delivery.series, survey, len(store.runs()) + 1))
+
+    rows = None
+    if arriving is not None:
+        arriving = arriving.among(delivery.series)
+        keys = key(arriving.row_series, arriving.row_period)
+        rows = SentRows(keys, np.zeros(len(keys), int), arriving.values)
+    before, after = (
+        scenario(Inputs(store), ()),
+        scenario(Inputs(store, retraction=delivery.retraction), delivery.overrides),
+    )
+    delivery.restatement = restated = History(store, survey, delivery.series, rows).restate(before, after)
+    if restated and delivery.retraction and restated.sent_again:
+        delivery.notes.append(
+            f"Returns that stand as they were, since other files sent them too: {restated.sent_again:,}."
+        )
+
+
+def _voids(overrides: Sequence[Override], series: pd.DataFrame, survey: Survey, this_run: int) -> list[Void]:
+    by_return: dict[tuple[int, str, str | None, int], dict[str, float | None]] = {}
+    for override in overrides:
+        if override.action == VOID:
+            by_return.setdefault((override.run or this_run, *override.cell[:3]), {})[override.cell[3]] = (
+                override.value
+            )
+    runs, units, groups, periods = ([each[place] for each in by_return] for place in range(4))
+    keys = key(places(series, pa.table([units, groups], schema=KEYS)), np.array(periods, int))
+    values = [np.array([given.get(name) for name in survey.variables], float) for given in by_return.values()]
+    return list(map(Void._make, zip(runs, keys.tolist(), values, strict=True)))

@@ -16,14 +16,16 @@ from ...config.loading import parse_survey, survey_text
 from ...config.survey import Survey
 from ..store import Run, Store, writing
 from ..store.errors import ShareableError
-from ..store.parts import NO_ROOM, read_part
+from ..store.inputs import Inputs, read_overrides_of
+from ..store.parts import NO_ROOM
 from ..tables.overrides import RESCALE, WITHDRAW, overrides_table
 from ..work.blocks import reach
 from ..work.sharding import workers_for
 from . import planning, survey_changes
 from .delivery import Delivery, receive
-from .planning import News
+from .planning import News, returns_kept
 from .request import Request
+from .retraction import periods_decided
 
 _LARGE = 100_000  # series × periods
 
@@ -63,15 +65,25 @@ class Job:
         with self.timed("read"):
             self.survey_text = survey_text(request.survey)
             self.survey = parse_survey(self.survey_text, str(request.survey))
+            self.asked_from = store.run().asked_from if store.runs() else {}
+            self.survey = self.survey.asking_from(self.asked_from)
             self.asked = request.periods(self.survey.calendar)
             changed, notes = survey_changes.review(self.survey, store, request)
             self.delivery = receive(request, self.survey, store)
+            notes += self._date_new_variables()
         self.news, self.notes = (
-            _news(self.delivery, changed, self.survey, store),
-            [*notes, *self.delivery.notes],
+            _news(self.delivery, changed, self.survey, store, request),
+            [*notes, *self.delivery.notes, *self.delivery.warnings],
         )
         self.version, self.workers = version("surveymend"), workers_for(self.survey, request.workers)
         self.steps = planning.plan(store.runs(), self.news, request, self.survey, self.version)
+        if self.steps and self.steps[0].inputs_from is not None:
+            notes = survey_changes.review_frozen(
+                self.survey, store, request, range(self.steps[0].periods.start, self.steps[0].inputs_from)
+            )
+            self.notes += notes
+        if request.retract and self.steps:
+            self.asked = self.steps[-1].periods[-1:]
         if self.steps and self.survey.production.dask and not find_spec("prefect_dask"):
             raise InputError(
                 f"{request.survey}: production.dask needs the package prefect-dask, which is surveymend's "
@@ -110,15 +122,34 @@ class Job:
             f"The {calendar.noun}s up to {calendar.label(last.latest)} are published, as run {last.number}."
         )
 
+    def _date_new_variables(self) -> list[str]:
+        """A variable that joins a survey without a first period starts with the first that reports it."""
+        notes, returns, calendar = [], self.delivery.returns, self.survey.calendar
+        known = self.store.survey().variables if self.store.runs() else self.survey.variables
+        for place, (name, variable) in enumerate(self.survey.variables.items()):
+            if name not in known and variable.first is None and place:
+                reported = returns.row_period[~np.isnan(returns.values[:, place])].tolist() if returns else []
+                self.asked_from = self.asked_from | {name: min(reported, default=self.asked[-1])}
+                first = calendar.label(self.asked_from[name])
+                notes.append(
+                    f"{name} is new, and is taken to be asked from {first}. For another start, give it "
+                    "`from`."
+                )
+        self.survey = self.survey.asking_from(self.asked_from)
+        return notes
+
     def _start_clock(self) -> None:
         self.started, self.seconds = datetime.now(UTC), defaultdict[str, float](float)
 
 
-def _news(delivery: Delivery, survey_changed: bool, survey: Survey, store: Store) -> News:
+def _news(delivery: Delivery, survey_changed: bool, survey: Survey, store: Store, request: Request) -> News:
     periods, counts = np.unique(delivery.returns.row_period if delivery.returns else [], return_counts=True)
-    overrides = [read_part(file) for run in store.runs() for file in store.files(run, "overrides")]
+    overrides = [table for table, _ in read_overrides_of(Inputs(store).overrides())]
     overrides += [overrides_table(delivery.overrides, survey.calendar, 0)] if delivery.overrides else []
     rescales = any(RESCALE in table["action"].to_pylist() for table in overrides)
+    taken_back = set(delivery.restatement.periods if delivery.restatement else ())
+    if delivery.retraction:
+        taken_back |= periods_decided(store, delivery.retraction)
     return News(
         returns=dict(zip(periods.tolist(), counts.tolist(), strict=True)),
         overrides=dict(sorted(Counter(override.cell[2] for override in delivery.overrides).items())),
@@ -126,4 +157,29 @@ def _news(delivery: Delivery, survey_changed: bool, survey: Survey, store: Store
         survey=survey_changed,
         reach=reach(survey, overrides),
         lasting=rescales and any(override.action in (RESCALE, WITHDRAW) for override in delivery.overrides),
+        register_from=delivery.register_from,
+        taken_back=frozenset(taken_back),
+        latest=_latest_left(delivery, store),
+        recorded=bool(delivery.retraction) or _accepts_anew(request, store),
     )
+
+
+def _latest_left(delivery: Delivery, store: Store) -> int | None:
+    """The last periods go with a retracted run if it, or a later one, added them and no return
+    for them is left."""
+    if not (delivery.retraction and delivery.restatement):
+        return None
+    left = set[int]().union(*returns_kept(store.runs(), delivery.restatement.counts).values())
+    number, latest = delivery.retraction.run, store.run().latest
+    if not any(period <= latest for period in left):
+        raise InputError(
+            f"Without that input, {store.path} would have no returns. Start a new store instead."
+        )
+    had = store.run(number - 1).latest if number > 1 else latest
+    return max(period for period in (min(had, latest), *left) if period <= latest)
+
+
+def _accepts_anew(request: Request, store: Store) -> bool:
+    if request.accept_totals is not None and not request.accept_totals.strip():
+        raise InputError("--accept-totals cannot be blank. Say why the movements are real.")
+    return request.accept_totals not in (None, store.run().totals_accepted if store.runs() else None)

@@ -1,61 +1,99 @@
 """Comparing the returns that arrive with those that the store has, to keep only what changed."""
 
+from dataclasses import dataclass, field
+
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ...config.survey import Survey
-from ...engine.arrays import Floats, Ints, Mask
+from ...engine.arrays import Floats, Ints, Mask, some
 from ..store import Store
-from ..store.returns import read_returns_of
+from ..store.returns import stored_returns
+from ..tables.keys import keys_table
+from ..tables.naming import named_returns
+from ..tables.periods import period_column
 from ..tables.returns import Returns
 
-_DENSE_ROWS = 2_000_000  # series × periods compared at a time
+
+@dataclass
+class Arrival:
+    """With `sent` and `repeats`, a retraction can work out what would have stood without some file."""
+
+    changes: Returns | None
+    """The returns that are new or revised, as they now stand."""
+    revised: Returns | None = None
+    """Those of them that replace an earlier version."""
+    sent: tuple[Returns, Ints] | None = None
+    """The files' rows as they came, each with its file, where that says more than `changes`."""
+    repeats: pa.Table | None = None
+    """The rows that only said again what the store had: `first` to `last` of each series, and the `file`."""
+    notes: list[str] = field(default_factory=list)
 
 
-def keep_changes(returns: Returns, survey: Survey, store: Store) -> tuple[Returns | None, list[str]]:
-    """The returns that are new or revised, if any, and notes for the operator."""
-    if not store.runs():
-        return (returns if len(returns.row_period) else None), []
+def compare(returns: Returns, survey: Survey, store: Store) -> Arrival:
     before, known = stored_returns(store, survey, returns.series, returns.row_series, returns.row_period)
     values, blanked = returns.values, np.isnan(returns.values) & ~np.isnan(before)
     blanked[:, len(survey.variables) :] = False  # a blank there says that the return is for one period
-    if survey.production.late_returns == "merge":
+    if merging := survey.production.late_returns == "merge":
         values, blanked = np.where(blanked, before, values), np.zeros_like(blanked)
-    changed = ~known | np.any((values != before) & ~(np.isnan(values) & np.isnan(before)), axis=1)
-    late = ~known & (returns.row_period <= store.run().latest)
+    changed = ~known | differ(values, before)
+    as_they_stand = Returns(returns.series, returns.row_series, returns.row_period, values)
+    arrival = Arrival(
+        as_they_stand.only(changed) if changed.any() else None, as_they_stand.only(known & changed)
+    )
+
+    files = returns.by_file or {}
+    rows = {file: returns.find(part.row_series, part.row_period) for file, part in files.items()}
+    in_one_file = np.bincount(np.concatenate(list(rows.values()))) == 1
+    repeated = in_one_file & known & ~differ(returns.values, before)
+    if repeated.any():
+        parts = [_stretches(part.only(repeated[rows[file]]), file, survey) for file, part in files.items()]
+        arrival.repeats = pa.concat_tables(parts)
+    if merging or len(files) > 1:
+        arrival.sent = _joined({file: part.only(~repeated[rows[file]]) for file, part in files.items()})
+    if store.runs():
+        late = ~known & (returns.row_period <= store.run().latest)
+        arrival.notes = _notes(returns, survey, late, known & changed, some(blanked))
+    return arrival
+
+
+def differ(one: Floats, other: Floats) -> Mask:
+    return ((one != other) & ~(np.isnan(one) & np.isnan(other))).any(axis=1)
+
+
+def _notes(returns: Returns, survey: Survey, late: Mask, revised: Mask, blanked: Mask) -> list[str]:
     notes = []
-    if late.any() or (known & changed).any():
-        notes.append(f"Late returns: {late.sum():,}. Revised returns: {(known & changed).sum():,}.")
-    if count := blanked.any(axis=1).sum():
-        unit = returns.series["unit"].iloc[returns.row_series[np.argmax(blanked.any(axis=1))]]
+    if late.any() or revised.any():
+        names = f" ({named_returns(returns.only(revised), survey.calendar)})" if revised.any() else ""
+        notes.append(f"Late returns: {late.sum():,}. Revised returns: {revised.sum():,}{names}.")
+    if count := blanked.sum():
+        unit = returns.series["unit"].iloc[returns.row_series[np.argmax(blanked)]]
         notes.append(
             f"Revised returns that blank a value reported before, which now counts as missing: {count:,}, "
             f'such as "{unit}". If revisions carry only what changed, set late_returns = "merge" in '
             "[production]."
         )
-    if not changed.any():
-        return None, notes
-    return Returns(
-        returns.series, returns.row_series[changed], returns.row_period[changed], values[changed]
-    ), notes
+    return notes
 
 
-def stored_returns(
-    store: Store, survey: Survey, series: pd.DataFrame, rows: Ints, periods: Ints
-) -> tuple[Floats, Mask]:
-    """The latest returns (row, variable) of the `series` at `rows` for `periods`, and which exist."""
-    values, known = np.full((len(rows), len(survey.measures)), np.nan), np.zeros(len(rows), bool)
-    wanted = set(np.unique(periods).tolist())
-    runs = [run for run in store.runs() if wanted & run.returns.keys()]
-    shared = wanted & {period for run in runs for period in run.returns}
-    if not shared:
-        return values, known
-    span = range(min(shared), max(shared) + 1)
-    files = [(file, span.start) for run in runs for file in store.files(run, "returns")]
-    within, size = (periods >= span.start) & (periods < span.stop), max(_DENSE_ROWS // len(span), 1)
-    for start in range(0, len(series), size):
-        reported, received = read_returns_of(survey, series.iloc[start : start + size], span, files)
-        here = np.flatnonzero(within & (rows >= start) & (rows < start + size))
-        at = rows[here] - start, periods[here] - span.start
-        values[here], known[here] = reported[at], received[at]
-    return values, known
+def _stretches(rows: Returns, file: int, survey: Survey) -> pa.Table:
+    """So that a file which repeats all the past adds one row for each series, and no copy of the history."""
+    follows = (np.diff(rows.row_series) == 0) & (np.diff(rows.row_period) == 1)
+    count = len(rows.row_series)
+    first, last = (
+        np.flatnonzero(~np.r_[False, follows][:count]),
+        np.flatnonzero(~np.r_[follows, False][:count]),
+    )
+    table = keys_table(rows.series).take(rows.row_series[first])
+    for name, ends in (("first", first), ("last", last)):
+        table = table.append_column(name, period_column(survey.calendar, rows.row_period[ends]))
+    return table.append_column("file", pa.array(np.full(len(first), file, np.int32)))
+
+
+def _joined(parts: dict[int, Returns]) -> tuple[Returns, Ints]:
+    series: pd.DataFrame = next(iter(parts.values())).series
+    columns = ((part.row_series, part.row_period, part.values) for part in parts.values())
+    files = np.repeat(list(parts), [len(part.values) for part in parts.values()])
+    row_series, row_period, values = map(np.concatenate, zip(*columns, strict=True))
+    return Returns(series, row_series, row_period, values), files

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ...config.errors import did_you_mean
 from ...config.survey import Survey
-from ...engine.arrays import Floats, Ints
+from ...engine.arrays import Floats, Ints, Mask
 from ..tables.keys import KEYS, places
 from ..tables.overrides import (
     ACTIONS,
@@ -19,6 +19,7 @@ from ..tables.overrides import (
     RESCALE,
     SET,
     SPREAD,
+    VOID,
     WITH_A_NUMBER,
     WITHDRAW,
     Cell,
@@ -27,31 +28,53 @@ from ..tables.overrides import (
 from .reading import Table, fold, read_table
 from .register import first_present, key_columns, spell_groups
 
-Lookup = Callable[[Ints, Ints], Floats]
-"""From places in the series and periods to the latest returns (row, variable), NaN where there is none."""
+Lookup = Callable[[Ints, Ints], tuple[Floats, Mask]]
+"""From places in the series and periods to the latest returns (row, variable), NaN where there is none,
+and which of them have come with this run."""
 
 
 def read_overrides(
-    path: Path, survey: Survey, series: pd.DataFrame, reported: Lookup, earlier: Sequence[Override]
+    path: Path,
+    survey: Survey,
+    series: pd.DataFrame,
+    reported: Lookup,
+    earlier: Sequence[Override],
+    given: bool,
 ) -> tuple[list[Override], set[Cell], list[str]]:
-    """A file's new decisions, all the cells that it speaks of, and notes for the operator."""
+    """A file's new decisions, all the cells that it speaks of, and notes for the operator.
+
+    A file that is `given` for this run, unlike one that every run reads, renews a decision on a return that
+    has been revised since. So does a row that shows the revised value.
+    """
     clues = [*key_columns(survey), "period", "variable", "action", "new_value", "who", "why"]
     table = read_table(path, optional=clues, options=survey.input.for_other_files())
     form = _Form(table, survey, series)
     known = {override.cell: override for override in earlier if override.file == path.name}
     touched = np.flatnonzero((form.action != "") | ~np.isnan(form.new_value))
-    latest = reported(form.series_places(touched), form.period[touched])
-    new, listed = [], set()
-    for row, values in zip(touched.tolist(), latest, strict=True):
-        for override in form.decisions(row, dict(zip(survey.variables, values, strict=False)), path.name):
-            if override.cell in listed:
+    latest, just_arrived = reported(form.series_places(touched), form.period[touched])
+    new, listed, void = [], set(), set()
+    for row, values, arrived in zip(touched.tolist(), latest, just_arrived, strict=True):
+        decisions = form.decisions(row, dict(zip(survey.variables, values, strict=False)), path.name)
+        cells = {override.cell for override in decisions}
+        if decisions[0].action == VOID and cells <= void:  # a review list has a row for each variable
+            continue
+        if cells & listed:
+            raise table.error(row, form.unit_column, "has two rows for this period and variable. Keep one.")
+        listed |= cells
+        renews = [(given and not arrived) or form.shows(row, override.value) for override in decisions]
+        fresh = [
+            o for o, renew in zip(decisions, renews, strict=True) if not o.repeats(known.get(o.cell), renew)
+        ]
+        if decisions[0].action == VOID:
+            void |= cells
+            fresh = fresh if len(fresh) == len(decisions) else []
+            if fresh and all(override.value is None for override in fresh):
                 raise table.error(
-                    row, form.unit_column, "has two rows for this month and variable. Keep one."
+                    row, "action", "cannot be: there is no such return. Check the unit and the period."
                 )
-            listed.add(override.cell)
-            if not override.repeats(known.get(override.cell)):
-                form.check_against_return(row, override)
-                new.append(override)
+        for override in fresh:
+            form.check_against_return(row, override)
+        new += fresh
     notes = list(table.notes)
     if untouched := len(table) - len(touched):
         notes.append(f"{path.name}: rows with no action and no new value, left alone: {untouched:,}.")
@@ -70,7 +93,8 @@ class _Form:
         self.unit = table.key(unit_columns, survey.input.key_separator)
         self.group = spell_groups(table, group, survey, series["group"].dropna().unique().tolist())
         self.period = table.months(period[0] if len(period) == 1 else (period[0], period[1]))
-        self.variable, self.who, self.why = (table.text(name) for name in ("variable", "who", "why"))
+        self.who, self.why = table.text("who"), table.text("why")
+        self.variable = table.text("variable") if table.has("variable") else np.full(len(table), "")
         # Either of these two may be absent; without both, the reader names the missing action.
         has_values = table.has(self.value_column)
         self.new_value = table.numbers(self.value_column) if has_values else np.full(len(table), np.nan)
@@ -87,9 +111,8 @@ class _Form:
                 complaint = f'has no returns in group "{self.group[row]}".'
                 complaint += did_you_mean(self.group[row], own["group"])
             else:
-                complaint = (
-                    f"has never sent a return.{did_you_mean(str(self.unit[row]), self.series['unit'])}"
-                )
+                complaint = "is not in the register, and has never sent a return."
+                complaint += did_you_mean(str(self.unit[row]), self.series["unit"])
             raise self.table.error(row, self.unit_column, complaint)
         return found
 
@@ -127,6 +150,9 @@ class _Form:
                     'Correct or clear this cell, or use the action "set".',
                 )
 
+    def shows(self, row: int, value: float | None) -> bool:
+        return bool(self.variable[row]) and value in (self.new_value[row], self._reported_then[row])
+
     @cached_property
     def _reported_then(self) -> Floats:
         """What a review list showed the analyst."""
@@ -152,10 +178,14 @@ class _Form:
     def _variables(self, row: int, action: str, reported: dict[str, float]) -> list[str]:
         """A blank stands for the whole return, except where a value is set."""
         names, given = list(reported), self.variable[row]
+        if action == VOID:
+            return names
         if not given and (action in (WITHDRAW, RESCALE, SPREAD) or len(names) == 1):
             return names
         if not given and action in (CONFIRM, IMPUTE):
             return [name for name in names if not np.isnan(reported[name])] or names
+        if not self.table.has("variable"):
+            raise self.table.error(row, self.value_column, 'needs a column "variable", to say what it is.')
         if matching := [name for name in names if fold(name) == fold(given)]:
             return matching
         raise self.table.error(row, "variable", f"is not a variable.{did_you_mean(given, names)}")

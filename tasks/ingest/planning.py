@@ -4,16 +4,16 @@ A period is computed from whatever had arrived by the run that holds it. So it i
 later run brought something for it, and that is all the runs' records need to tell.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
 
 from ...config.calendar import Calendar
 from ...config.errors import InputError
 from ...config.survey import Survey
 from ..store import Run
-from ..store.runs import holders
+from ..store.runs import holders, retracted_files
 from .request import Request
 
 _MOST_STEPS = 10  # each costs a round of tasks, and an interruption loses at most one
@@ -32,9 +32,16 @@ class News:
     """How many periods back a new return or override can bear on."""
     lasting: bool = False
     """An override may hold from its period on."""
+    register_from: int | None = None
+    taken_back: frozenset[int] = frozenset()
+    """The periods of input that is retracted or void. They are recomputed even if they are frozen."""
+    latest: int | None = None
+    """Set if a retraction leaves the last periods with no returns, so that they are withdrawn."""
+    recorded: bool = False
+    """A retraction, or an acceptance of the totals, is to be recorded whatever else it changes."""
 
     def __bool__(self) -> bool:
-        return bool(self.returns or self.overrides or self.register or self.survey)
+        return bool(self.returns or self.overrides or self.register or self.survey or self.recorded)
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,8 @@ class Step:
     start: int
     """The first period after the start-up history."""
     final: bool
+    inputs_from: int | None = None
+    """Set if earlier periods are recomputed too, but from the input that they had."""
 
     @property
     def latest(self) -> int:
@@ -62,7 +71,9 @@ def plan(runs: Sequence[Run], news: News, request: Request, survey: Survey, vers
         start = max(asked.start, earliest)
         return _steps(calendar, earliest, start, start, asked.stop)
 
-    last, held = runs[-1], holders(runs)
+    last, held = runs[-1], holders(runs, inputs=True)
+    if news.latest is not None:
+        last, asked = last.model_copy(update={"latest": news.latest}), range(news.latest, news.latest + 1)
     stop = max(asked.stop, last.latest + 1)
     # As period-by-period runs would have it: the window is that of the first new period.
     open_from = min(last.latest + 1, stop - 1) - window
@@ -71,6 +82,8 @@ def plan(runs: Sequence[Run], news: News, request: Request, survey: Survey, vers
     }
     arrived = [*news.returns, *news.overrides]
     stale |= {period - back for period in arrived for back in range(1, news.reach) if period - back in held}
+    if news.recorded:
+        stale.add(last.latest)
     if news.lasting:
         stale |= {period for period in held if period >= min(news.overrides)}
     if reopened is not None:
@@ -86,17 +99,37 @@ def plan(runs: Sequence[Run], news: News, request: Request, survey: Survey, vers
     _check_reaches(calendar, asked, min(first, *held))
     if first == stop and not news:
         return []
-    return _steps(calendar, first, start, last.latest + 1, stop)
+    taken_back = min(news.taken_back, default=stop) - news.reach
+    if taken_back >= first:
+        return _steps(calendar, first, start, last.latest + 1, stop)
+    earliest = min(held) if taken_back < start else taken_back
+    step, *later = _steps(calendar, min(earliest, first), start, last.latest + 1, stop)
+    inputs_from = min(first, max(open_from, step.periods.start))
+    return [replace(step, inputs_from=inputs_from if inputs_from > step.periods.start else None), *later]
 
 
 def waiting(runs: Sequence[Run], news: News | None = None, kind: str | None = None) -> Counter[int]:
     """How many returns and overrides, or those of one `kind`, each period has that it has not used."""
-    held, counts = holders(runs), Counter[int]()
+    held, counts, retracted = holders(runs, inputs=True), Counter[int](), retracted_files(runs)
     for name in [kind] if kind else ["returns", "overrides"]:
+        kept = returns_kept(runs) if name == "returns" else {run.number: run.overrides for run in runs}
         for run in runs:
-            counts.update({m: n for m, n in getattr(run, name).items() if run.number > held.get(m, 0)})
+            files = [(run.number, file.sha256) for file in run.files if file.role == name]
+            if name == "returns" or not retracted.issuperset(files):
+                counts.update({p: n for p, n in kept[run.number].items() if run.number > held.get(p, 0)})
         counts.update(getattr(news, name, {}))
     return counts
+
+
+def returns_kept(
+    runs: Sequence[Run], restated: Mapping[int, Mapping[int, int]] | None = None
+) -> dict[int, Counter[int]]:
+    """By run and period, how many of its returns have not been taken back."""
+    kept = defaultdict(Counter[int], {run.number: Counter(run.returns) for run in runs})
+    for changes in (*(run.restated for run in runs), restated or {}):
+        for number, by_period in changes.items():
+            kept[number].update(by_period)
+    return {number: +counts for number, counts in kept.items()}
 
 
 def waiting_notes(runs: Sequence[Run]) -> list[str]:
@@ -119,8 +152,14 @@ def waiting_notes(runs: Sequence[Run]) -> list[str]:
 
 def _outdated(runs: Sequence[Run], news: News, held: Mapping[int, int]) -> list[int]:
     """The periods that were computed under another register or survey file."""
-    changed = max((run.number for run in runs if run.register_changed or run.survey_changed), default=0)
-    return [period for period, run in held.items() if news.register or news.survey or run < changed]
+    changes = [(run.number, run.register_from) for run in runs if run.register_changed]
+    changes += [(run.number, None) for run in runs if run.survey_changed]
+    changes += [(len(runs) + 1, news.register_from)] * news.register + [(len(runs) + 1, None)] * news.survey
+    return [
+        period
+        for period, run in held.items()
+        if any(run < changed and (since is None or period >= since) for changed, since in changes)
+    ]
 
 
 def _steps(calendar: Calendar, first: int, start: int, new: int, stop: int) -> list[Step]:

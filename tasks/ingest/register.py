@@ -11,24 +11,19 @@ from ...config.calendar import Calendar
 from ...config.errors import InputError, did_you_mean
 from ...config.survey import Survey
 from ...engine.arrays import Ints
-from ..tables.register import entries
+from ..tables.keys import keys_table, places
+from ..tables.register import ALWAYS, Register, Registers, entries
 from .reading import Table, fold, read_table
-
-_EARLIEST, _LATEST = -(10**6), 10**6  # stand in for blank periods
 
 
 def read_register(path: Path, survey: Survey, groups: Sequence[str | None]) -> tuple[pa.Table, list[str]]:
     """The register, checked and sorted, and notes for the operator. `groups` are those in use."""
-    clues = [*key_columns(survey), "opened", "closed", "weight", *survey.production.domains]
+    own_columns = ["opened", "closed", "weight", "from", "to", "successor"]
+    clues = [*key_columns(survey), *own_columns, *survey.production.domains]
     table = read_table(path, optional=clues, options=survey.input.for_other_files())
     unit_columns = first_present(table, survey.unit, "unit")
     group_column = next((name for name in (survey.group, "group") if name and table.has(name)), None)
-    opened, closed = (
-        table.months(name, blank=blank) if table.has(name) else np.full(len(table), blank)
-        for name, blank in (("opened", _EARLIEST), ("closed", _LATEST))
-    )
-    if len(wrong := np.flatnonzero(closed < opened)):
-        raise table.error(wrong[0], "closed", "is before the unit opened. Correct one of the two months.")
+    (opened, closed), (first, last) = _span(table, "opened", "closed"), _span(table, "from", "to")
     columns = {
         "unit": _text(table.key(unit_columns, survey.input.key_separator)),
         "group": _text(spell_groups(table, group_column, survey, groups)),
@@ -37,14 +32,54 @@ def read_register(path: Path, survey: Survey, groups: Sequence[str | None]) -> t
         "weight": pa.array(_weights(table)),
         **{name: _text(table.text(name)) for name in survey.production.domains},
     }
+    if table.has("from") or table.has("to"):
+        columns |= {"from": _dates(survey.calendar, first), "to": _dates(survey.calendar, last)}
+    if table.has("successor"):
+        columns["successor"] = _text(_successors(table, columns["unit"], np.minimum(closed, last)))
     register = pa.table(columns)
-    if len(again := np.flatnonzero(register.select(["unit", "group"]).to_pandas().duplicated())):
-        raise table.error(again[0], unit_columns[0], "is listed more than once. Keep one of its rows.")
+    rows = register.select(["unit", "group"]).to_pandas().assign(first=first, last=last)
+    rows = rows.sort_values(["unit", "group", "first"], kind="stable")
+    previous = rows.groupby(["unit", "group"], dropna=False)["last"].shift()
+    if len(again := rows.index[rows["first"] <= previous]):
+        remedy = "Correct `from` and `to`." if "from" in columns else "Keep one of its rows."
+        raise table.error(min(again), unit_columns[0], f"is listed more than once for a period. {remedy}")
     used = {fold(name) for name in (*unit_columns, group_column or "", *columns)}
     notes = list(table.notes)
     if unused := ", ".join(f'"{name}"' for name in table.names if fold(name) not in used):
         notes.append(f"{path.name}: not used: {unused}. For totals by one, name it in [production] domains.")
-    return register.sort_by([("unit", "ascending"), ("group", "ascending")]), notes
+    return register.take(rows.index.to_numpy()), notes
+
+
+def _span(table: Table, start: str, end: str) -> tuple[Ints, Ints]:
+    first, last = (
+        table.months(name, blank=blank) if table.has(name) else np.full(len(table), blank)
+        for name, blank in ((start, -ALWAYS), (end, ALWAYS))
+    )
+    if len(wrong := np.flatnonzero(last < first)):
+        before = "the unit opened" if start == "opened" else f'"{start}"'
+        raise table.error(wrong[0], end, f"is before {before}. Correct one of the two periods.")
+    return first, last
+
+
+def _successors(table: Table, units: pa.Array, last: Ints) -> np.ndarray:
+    successors = table.text("successor")
+    if len(wrong := np.flatnonzero(successors == np.array(units.to_pylist(), object))):
+        raise table.error(wrong[0], "successor", "is the unit itself. Give the code under which it goes on.")
+    if len(wrong := np.flatnonzero((successors != "") & (last == ALWAYS))):
+        raise table.error(wrong[0], "successor", "needs the old unit's last period. Give it as `closed`.")
+    return successors
+
+
+def series_in(register: pa.Table, series: pd.DataFrame, survey: Survey) -> pa.Table:
+    """The keys of the series that a register adds to `series`: its own rows, and successors."""
+    listed = register.select(["unit", "group"]).to_pandas()
+    listed = listed if survey.group is None else listed.dropna()
+    known = pd.concat([series, listed]).drop_duplicates()
+    heirs = Registers(survey.calendar, [Register(register)]).successions(known)
+    keys = keys_table(
+        pd.concat([listed, heirs.assign(unit=heirs["successor"])[["unit", "group"]]]).drop_duplicates()
+    )
+    return keys.filter(places(series, keys) < 0)
 
 
 def key_columns(survey: Survey) -> list[str]:
@@ -88,7 +123,7 @@ def check_coverage(register: pa.Table, series: pd.DataFrame, name: str) -> list[
         notes.append(f'Series not in the register, which weigh 1: {len(unlisted):,}, such as "{example}".')
     if unheard := sorted(set(register["unit"].to_pylist()) - set(series["unit"].tolist())):
         notes.append(
-            "Units in the register that have never sent a return, and so are not imputed: "
+            "Units in the register that have never sent a return, and so count as due but are not imputed: "
             f'{len(unheard):,}, such as "{unheard[0]}".'
         )
     return notes
@@ -108,4 +143,4 @@ def _text(words: Sequence[str] | np.ndarray) -> pa.Array:
 
 
 def _dates(calendar: Calendar, periods: Ints) -> pa.Array:
-    return pa.array(calendar.first_days(periods), mask=np.isin(periods, (_EARLIEST, _LATEST)))
+    return pa.array(calendar.first_days(periods), mask=np.isin(periods, (-ALWAYS, ALWAYS)))

@@ -9,13 +9,21 @@ from ...config.errors import InputError
 
 
 @dataclass(frozen=True)
+class Retract:
+    run: int
+    who: str
+    why: str
+    file: str | None = None
+
+
+@dataclass(frozen=True)
 class Request:
     """Only paths, periods and switches, so that Prefect may record it."""
 
     survey: str | Path
     store: str | Path
     period: str
-    """The period to run, or the last period of a backfill."""
+    """The period to run, or the last period of a backfill; for a retraction, the latest."""
     files: Sequence[str | Path] = ()
     _: KW_ONLY
     first: str | None = None
@@ -23,14 +31,18 @@ class Request:
     inbox: str | Path | None = None
     overrides: Sequence[str | Path] = ()
     register: str | Path | None = None
+    register_from: str | None = None
     reopen: str | None = None
     force: bool = False
     accept_survey: bool = False
+    accept_totals: str | None = None
     workers: int | None = None
+    retract: Retract | None = None
+    dry_run: bool = False
 
     @property
     def command(self) -> str:
-        return "run" if self.first is None else "backfill"
+        return "retract" if self.retract else "run" if self.first is None else "backfill"
 
     def periods(self, calendar: Calendar) -> range:
         if self.first is None:

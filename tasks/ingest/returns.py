@@ -24,13 +24,15 @@ from .reading.text import listed, plain
 _WORDS = re.compile(r"0*(\d+|[^\W\d_]+)")
 
 
-def read_returns(sources: Sequence[str | Path], survey: Survey, known_groups: Iterable[str] = ()) -> Returns:
+def read_returns(
+    sources: Sequence[str | Path], survey: Survey, known_groups: Iterable[str] = (), by_file: bool = False
+) -> Returns:
     """Read files, folders and globs, or raise one `InputError` that lists all that is wrong in them.
 
     `known_groups` are spellings already in use, as in a store: a group that differs from one of them
     only in letter case takes its spelling.
     """
-    return _ingest([partial(read_table, path) for path in expand(sources)], survey, known_groups)
+    return _ingest([partial(read_table, path) for path in expand(sources)], survey, known_groups, by_file)
 
 
 def frame_returns(frame: pd.DataFrame, survey: Survey) -> Returns:
@@ -40,13 +42,20 @@ def frame_returns(frame: pd.DataFrame, survey: Survey) -> Returns:
     return _ingest([partial(frame_table, frame)], survey, ())
 
 
-def _ingest(openers: Sequence[Callable[..., Table]], survey: Survey, known_groups: Iterable[str]) -> Returns:
+def _ingest(
+    openers: Sequence[Callable[..., Table]],
+    survey: Survey,
+    known_groups: Iterable[str],
+    by_file: bool = False,
+) -> Returns:
     columns, problems = Columns.of(survey), Problems()
-    files: list[KeyedRows] = []
+    files: dict[int, KeyedRows] = {}
     notes: list[str] = []
-    for open_table in openers:
+    for place, open_table in enumerate(openers):
         try:
-            table = open_table(columns.all, options=survey.input, numeric=columns.measures)
+            table = open_table(
+                columns.required, optional=columns.sometimes, options=survey.input, numeric=columns.measures
+            )
             table.problems = problems
             keyed = keyed_rows(table, survey, columns)
         except InputError as error:
@@ -56,13 +65,21 @@ def _ingest(openers: Sequence[Callable[..., Table]], survey: Survey, known_group
         del table  # its text is most of the memory in use
         pa.default_memory_pool().release_unused()
         if len(keyed.month):
-            files.append(keyed)
+            files[place] = keyed
         else:
             notes.append(f"{keyed.place}: has no rows of returns.")
     if not files:
         problems.raise_any()
         raise InputError("\n".join([*notes, "There are no returns to read. Give a file that has some."]))
-    returns = merge(files, survey, known_groups, problems, notes)
+    returns = merge(list(files.values()), survey, known_groups, problems, notes)
+    if by_file and len(files) > 1:
+        groups = [group for group in returns.groups if group]
+        parts = {place: merge([file], survey, groups, problems, []) for place, file in files.items()}
+        returns = replace(
+            returns, by_file={place: part.among(returns.series) for place, part in parts.items()}
+        )
+    elif by_file:
+        returns = replace(returns, by_file=dict.fromkeys(files, returns))
     return replace(
         returns, notes=(*returns.notes, *_doubts_about_keys(returns), *unread_settings(survey.model))
     )

@@ -2,16 +2,19 @@
 
 from pathlib import Path
 
-from ..store import Store, checkpoint, layout, writing
-from ..store.parts import part_path, read_part
+from ..store import checkpoint, layout, writing
+from ..store.inputs import Inputs, read_registers
+from ..store.parts import part_path
 from ..store.returns import write_returns
 from ..tables.overrides import overrides_table
 from ..tables.parquet import write_parquet
-from ..work.blocks import reach
-from ..work.folder import Plan, Source, WorkFolder
+from ..work.folder import Plan, WorkFolder
 from ..work.sharding import cut_shards
 from .job import Job
+from .late_returns import Arrival
 from .planning import Step
+
+_YEARS_AROUND = 2  # before the periods in hand, from which a declared or inherited return can bear on them
 
 
 def ingest(job: Job, step: Step) -> Path:
@@ -21,7 +24,7 @@ def ingest(job: Job, step: Step) -> Path:
         _write_inputs(job, work.draft)
         if step.periods:
             _lay_out(job, step, work)
-    job.delivery.returns = None  # they may be many, and are on disk now
+    job.delivery.arrival = Arrival(None)  # they may be many, and are on disk now
     return work.folder
 
 
@@ -30,7 +33,15 @@ def _write_inputs(job: Job, draft: Path) -> None:
     draft.mkdir()
     (draft / layout.SURVEY).write_bytes(job.survey_text.encode())
     if delivery.returns is not None:
-        write_returns(part_path(draft, "returns"), delivery.returns, job.survey, number)
+        write_returns(part_path(draft, "returns"), delivery.returns, job.survey, run=number)
+    if sent := delivery.arrival.sent:
+        write_returns(part_path(draft, "sent"), sent[0], job.survey, file=sent[1])
+    if delivery.arrival.repeats is not None:
+        write_parquet(part_path(draft, "repeats"), [delivery.arrival.repeats])
+    if restated := delivery.restatement:
+        write_returns(
+            part_path(draft, "restated"), restated.rows, job.survey, run=restated.run, restated_by=number
+        )
     if delivery.new_series.num_rows:
         write_parquet(part_path(draft, "series"), [delivery.new_series])
     if delivery.overrides:
@@ -42,7 +53,16 @@ def _write_inputs(job: Job, draft: Path) -> None:
 
 def _lay_out(job: Job, step: Step, work: WorkFolder) -> None:
     store, first, production = job.store, step.periods.start, job.survey.production
-    resume = None if job.news.survey else checkpoint.find(store, first)
+    inputs_from = first if step.inputs_from is None else step.inputs_from
+    inputs, year = (
+        Inputs(store, inputs_from, work.draft, job.delivery.retraction),
+        job.survey.calendar.per_year,
+    )
+    registers = inputs.registers(job.delivery.register_from)
+    successors = not read_registers(registers, job.survey.calendar).successions(job.delivery.series).empty
+    # A successor's model learns from returns that came before the checkpoint.
+    new_successors = (successors and job.news.register) or job.delivery.retraction
+    resume = None if job.news.survey or new_successors else checkpoint.find(store, first)
     earliest = min(first, store.periods().start) if store.runs() else first
     begin = resume.period if resume else earliest
     # The next run may have to go back to the oldest open period, but a backfill goes straight on.
@@ -50,9 +70,11 @@ def _lay_out(job: Job, step: Step, work: WorkFolder) -> None:
     series, periods = job.delivery.series, range(begin, step.periods.stop)
     cuts = cut_shards(job.survey, series, len(periods), job.workers)
     most_batches = len(cuts) if production.dask else max(4 * job.workers, 8)
-    overrides = _sources(store, "overrides", work.draft, first, periods)
-    distance = reach(job.survey, [read_part(path) for path, _ in overrides])
-    around = range(periods.start - 2 * distance, periods.stop + distance)
+    around = (
+        range(periods.start - _YEARS_AROUND * year, periods.stop + year)
+        if job.news.reach or successors
+        else periods
+    )
     plan = Plan(
         store=store.path,
         begin=begin,
@@ -65,20 +87,9 @@ def _lay_out(job: Job, step: Step, work: WorkFolder) -> None:
         groups=job.delivery.groups,
         cuts=cuts,
         batches=min(len(cuts) - 1, most_batches),
-        returns=_sources(store, "returns", work.draft, first, around),
-        overrides=overrides,
-        registers=_sources(store, "register", work.draft, first, around),
+        asked_from=job.asked_from,
+        returns=inputs.returns(around),
+        overrides=inputs.overrides(),
+        registers=registers,
     )
     work.lay_out(plan, series, store.series(resume.run) if resume else None)
-
-
-def _sources(store: Store, table: str, draft: Path, first: int, periods: range) -> list[Source]:
-    """The files that bear on `periods`, oldest first. Each counts for the periods computed after it."""
-    sources = [(path, first)] if (path := part_path(draft, table)).exists() else []
-    for run in reversed(store.runs()):
-        if table == "register" and sources and sources[0][1] <= periods.start:
-            break
-        first = first if run.first is None else min(first, run.first)
-        if table != "returns" or any(period in periods for period in run.returns):  # a factor lasts
-            sources[:0] = [(path, first) for path in store.files(run, table)]
-    return sources

@@ -1,11 +1,13 @@
 """Noticing that the survey file is not the one that the store's last run used."""
 
 from collections.abc import Sequence
+from importlib.metadata import version
 from typing import Any
 
 from ...config.errors import InputError
 from ...config.survey import Survey
 from ..store import Store
+from ..store.runs import holders
 from .request import Request
 
 
@@ -27,6 +29,27 @@ def review(survey: Survey, store: Store, request: Request) -> tuple[bool, list[s
             "add --accept-survey to apply it to the open months (and --reopen for earlier ones)."
         )
     return True, [f"{changed} Accepted; frozen months keep their figures."]
+
+
+def review_frozen(survey: Survey, store: Store, request: Request, periods: range) -> list[str]:
+    """Frozen periods that input is taken back from are recomputed, which another survey file
+    would change too."""
+    groups, held = store.series()["group"].dropna().unique().tolist(), holders(store.runs())
+    numbers = sorted({held[period] for period in periods if period in held})
+    notes = []
+    if any(store.run(number).version != version("surveymend") for number in numbers):
+        notes.append("Frozen periods that an earlier version of surveymend made are recomputed by this one.")
+    if any(_method(store.survey(number), groups) != _method(survey, groups) for number in numbers):
+        span = survey.calendar.range_label(periods)
+        if not request.accept_survey:
+            raise InputError(
+                f"Taking this input back recomputes {span}, which was made under an earlier survey file. "
+                "Add --accept-survey to recompute it under the present one."
+            )
+        notes.append(
+            f"{span} was made under an earlier survey file, and is recomputed under the present one."
+        )
+    return notes
 
 
 def reads_alike(one: Survey, other: Survey) -> bool:
@@ -54,7 +77,8 @@ def _check_fits(survey: Survey, old: Survey, groups: Sequence[str], request: Req
 def _method(survey: Survey, groups: Sequence[str]) -> tuple[object, ...]:
     """All that figures depend on. Bounds for a group that the store has not met yet are no part of it."""
     chain = [
-        (name, variable.per, variable.decimals, variable.stock) for name, variable in survey.variables.items()
+        (name, variable.per, variable.decimals, variable.stock, variable.first, variable.last)
+        for name, variable in survey.variables.items()
     ]
     bounds = [survey.limits(name, group) for name in survey.variables for group in groups or [None]]
     return chain, survey.base_is_count, bounds, survey.edit, survey.model

@@ -30,15 +30,16 @@ def objection(totals: pa.Table, step: Step, store: Store, survey: Survey) -> str
         over = {period: share for period, share in over.items() if share > before.get(period, 0)}
     if not over:
         return None
-    return f"The imputed share of values is over the limit of {limit:.0%}: {_listed(calendar, over)}."
+    listed = _listed(calendar, over)
+    return f"The imputed share of values, with those corrected, is over the limit of {limit:.0%}: {listed}."
 
 
 def imputed_shares(totals: pa.Table, calendar: Calendar, periods: range) -> dict[int, float]:
-    """The share of each period's published cells that were missing; 1 for a period that has none."""
+    """The share of each period's published cells that are estimates; 1 for a period that has none."""
     survey = totals.filter(pa.array(totals["level"].to_numpy() == "survey"))
     period = period_numbers(calendar, survey["period"])
     imputed, published = (
-        survey["imputed"].to_numpy(),
+        survey["imputed"].to_numpy() + survey["corrected"].to_numpy(),
         survey["series"].to_numpy() - survey["unresolved"].to_numpy(),
     )
     sums = {m: (np.sum(imputed[period == m]), np.sum(published[period == m])) for m in periods}

@@ -10,6 +10,8 @@ import pyarrow as pa
 
 from ..ingest.job import Job
 from ..ingest.planning import Step
+from ..review.verdict import assess, checks_table
+from ..review.vintage import open_vintage
 from ..store import Run, Store, checkpoint, database, layout, writing
 from ..store.errors import ShareableError
 from ..store.parts import part_path, read_part
@@ -29,8 +31,10 @@ def publish(job: Job, step: Step, folder: Path) -> None:
             if unused := sum(int(work.unused_overrides_path(shard).read_bytes()) for shard in work.shards):
                 notes.append(f"Overrides with no effect, as their unit is not open then: {unused:,}.")
     run = _record(job, step, work.draft, (*notes, *forced), bool(forced))
+    if step.periods:
+        run = _with_verdicts(job, run, work.draft)
     with_draft = Store(job.store.path, (*job.store.runs(), run), work.draft)
-    drafted = database.draft(with_draft, folder) if step.final else None
+    drafted = database.draft(with_draft, folder) if step.final and not job.request.dry_run else None
     writing.commit(job.store, run, work.draft)
     job.committed(run)
 
@@ -42,6 +46,18 @@ def publish(job: Job, step: Step, folder: Path) -> None:
             checkpoint.install(job.store.path, work.checkpoint, run, period, work.plan.groups, work.plan.cuts)
 
 
+def _with_verdicts(job: Job, run: Run, draft: Path) -> Run:
+    """Check the drafted run's periods, and add the tables `checks` and `movements` to it."""
+    if not (periods := range(max(run.periods.start, run.start), run.periods.stop)):
+        return run
+    with open_vintage(Store(job.store.path, (*job.store.runs(), run), draft)) as vintage:
+        verdicts, movements, notes = assess(vintage, periods, job.delivery.warnings)
+    write_parquet(part_path(draft, "checks"), [checks_table(verdicts, run.calendar)])
+    write_parquet(part_path(draft, "movements"), [movements])
+    parts = run.parts | {"checks": 1, "movements": 1}
+    return run.model_copy(update={"parts": parts, "notes": (*run.notes, *notes)})
+
+
 def _pass_gate(job: Job, step: Step, totals: pa.Table) -> list[str]:
     """Gives a note if it was forced."""
     objection = gate.objection(totals, step, job.store, job.survey)
@@ -49,6 +65,10 @@ def _pass_gate(job: Job, step: Step, totals: pa.Table) -> list[str]:
         return []
     if job.request.force:
         return [f"{objection} Published all the same, because of --force."]
+    if job.request.retract:
+        return [f"{objection} Published all the same, as the input is retracted."]
+    if job.request.dry_run:
+        return [f"{objection} The gate would stop this run, unless it is given --force."]
     if job.added_runs:  # a backfill has got part of the way
         writing.refresh_database(job.store)
     raise ShareableError(
@@ -59,7 +79,7 @@ def _pass_gate(job: Job, step: Step, totals: pa.Table) -> list[str]:
 
 
 def _record(job: Job, step: Step, draft: Path, notes: tuple[str, ...], forced: bool) -> Run:
-    tables = (folder for folder in sorted(draft.iterdir()) if folder.is_dir())
+    delivery, tables = job.delivery, (folder for folder in sorted(draft.iterdir()) if folder.is_dir())
     return Run(
         format=layout.FORMAT,
         number=len(job.store.runs()) + 1,
@@ -68,15 +88,21 @@ def _record(job: Job, step: Step, draft: Path, notes: tuple[str, ...], forced: b
         frequency=job.survey.calendar.frequency,
         period=job.asked[-1] if step.final else step.latest,
         first=step.periods.start if step.periods else None,
+        inputs_from=step.inputs_from,
         latest=step.latest,
         start=step.start,
         open_from=step.latest - job.survey.production.revision_window,
         forced=forced,
-        files=tuple(job.delivery.files),
+        files=tuple(delivery.files),
         returns=dict(job.news.returns),
         overrides=dict(job.news.overrides),
         register_changed=job.news.register,
         survey_changed=job.news.survey,
+        register_from=delivery.register_from if job.news.register else None,
+        retraction=delivery.retraction,
+        restated=delivery.restatement.counts if delivery.restatement else {},
+        asked_from=job.asked_from,
+        totals_accepted=job.request.accept_totals if step.final else None,
         parts={folder.name: len(list(folder.glob("*.parquet"))) for folder in tables},
         notes=notes,
         version=job.version,

@@ -1,5 +1,6 @@
 """The end of a run: the report, and the summary for the operator."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,8 +9,24 @@ from ..ingest.job import Job
 from ..ingest.planning import waiting_notes
 from ..review.cell_notes import POINTED_OUT, cells_to_point_out, notes_on_cells
 from ..review.counts import Counts, count
+from ..review.verdict import READY, Verdict, verdicts_on
+from ..review.vintage import Vintage, open_vintage
+from ..review.wording import aligned, number, percent, plural, records
 from ..store import Run, Store, database, layout, writing
-from ..store.views import connect
+from ..store.errors import ShareableError
+from ..store.views import period_number
+from ..tables.naming import some_of
+
+_SEVERITY = ("pass", "look", "hold")
+_MOST_CHANGES = 24
+
+
+class NotReadyError(ShareableError):
+    """With the summary, for a command to print."""
+
+    def __init__(self, message: str, summary: "RunSummary | None" = None) -> None:
+        super().__init__(message)
+        self.summary = summary
 
 
 @dataclass(frozen=True)
@@ -19,10 +36,32 @@ class RunSummary:
     """Those that were added; none when nothing changed."""
     counts: Counts
     report: Path
-    verdict: str | None
-    """The report's headline, if it has just been written."""
+    verdicts: tuple[Verdict, ...]
+    """On the periods that were asked for, and on those that are published for the first time."""
     notes: tuple[str, ...]
     """For the operator alone: they may name units."""
+    changes: tuple[str, ...] = ()
+    """A table of the survey's totals before and after, for a dry run or a retraction."""
+    dry_run: bool = False
+    must_be_ready: bool = False
+
+    @property
+    def worst(self) -> Verdict:
+        """Of equals, the latest."""
+        return max(self.verdicts, key=lambda each: (_SEVERITY.index(each.outcome), each.period))
+
+    @property
+    def verdict(self) -> str:
+        return self.worst.headline
+
+    @property
+    def verdict_line(self) -> str:
+        calendar, line = self.store.calendar, f"Verdict: {self.verdict}"
+        if len(self.verdicts) == 1 or self.verdict == READY:
+            return line
+        failing = [calendar.label(each.period) for each in reversed(self.verdicts) if each.headline != READY]
+        share = f"{len(failing):,} of {plural(len(self.verdicts), calendar.noun)}"
+        return f"{line} ({calendar.label(self.worst.period)}). {share} did not pass: {some_of(failing)}"
 
     @property
     def headline(self) -> str:
@@ -46,52 +85,105 @@ class RunSummary:
         done = [
             f"{verb} {range_label(part)}" for verb, part in (("published", new), ("revised", old)) if part
         ]
+        if was > self.runs[-1].latest:
+            done.append(f"withdrew {range_label(range(self.runs[-1].latest + 1, was + 1))}")
+        if by := self.runs[0].retraction:
+            done[0] = (
+                f"retracted {'' if by.whole else 'a file of '}run {by.run}, "
+                f"{'' if done[1:] else 'and '}{done[0]}"
+            )
         return f"{runs} {' and '.join(done)}."
 
     def lines(self) -> list[str]:
+        places = [f"Tables: {_shown(self.store.path / layout.DATABASE)}", f"Report: {_shown(self.report)}"]
         return [
+            *(["Dry run: this is what would happen."] if self.dry_run else []),
             self.headline,
             *self.counts.lines(),
+            *self.changes,
             *(f"Note: {printable(note)}" for note in self.notes),
-            f"Tables: {_shown(self.store.path / layout.DATABASE)}",
-            f"Report: {_shown(self.report)}" + (f" ({self.verdict})" if self.verdict else ""),
+            self.verdict_line,
+            *(f"  {reason}" for reason in self.worst.reasons()),
+            *(["Nothing was written to the store."] if self.dry_run else places),
         ]
+
+    def insist_on_ready(self) -> None:
+        """Fail if the survey file asks for that. The error's message may go to Prefect."""
+        if self.must_be_ready and self.verdict != READY:
+            findings = [f"{check.name}: {check.finding}" for check in self.worst.checks if check.fails]
+            raise NotReadyError(
+                f"{self.store.calendar.label(self.worst.period)} is not ready, and [production] has "
+                f"require_ready. {self.verdict}. {' '.join(findings)} The run is in the store: see its "
+                "report.",
+                self,
+            )
 
 
 def report(job: Job) -> RunSummary:
     """Write the report and sum up. This also makes good what an interrupted run left undone."""
-    store, added, first_asked = job.store, job.added_runs, job.request.first
-    calendar, range_label = store.calendar, store.calendar.range_label
+    store, added, request = job.store, job.added_runs, job.request
+    calendar, last, page = store.calendar, store.run(), store.report_path(store.run())
     writing.clear_work(store.path)
     notes = [*(note for run in added for note in run.notes), *job.notes, *waiting_notes(store.runs())]
-    if not database.is_current(store):
-        notes += writing.refresh_database(store)
-    last, periods = store.run(), range(max(job.asked.start, store.periods().start), job.asked.stop)
-    page = store.report_path(last)
-    verdict = None if page.exists() else _write_report(store, last.period, page)
-    if first_asked is not None and periods.start < last.start:
+    if not request.dry_run:
+        notes += [] if database.is_current(store) else writing.refresh_database(store)
+        if not page.exists():
+            _write_report(store, last.period, page)
+    periods = range(max(job.asked.start, store.periods().start), job.asked.stop)
+    if request.first is not None and periods.start < last.start:
         notes.append(
-            f"{range_label(range(periods.start, min(periods.stop, last.start)))} stayed start-up history. "
-            f"Add --reopen {first_asked} to process those {calendar.noun}s in order."
+            f"{calendar.range_label(range(periods.start, min(periods.stop, last.start)))} stayed start-up "
+            f"history. Add --reopen {request.first} to process those {calendar.noun}s in order."
         )
-    with connect(store) as connection:
+    before = last.number - len(added)
+    first_new = store.run(before).latest + 1 if before else last.start
+    with open_vintage(store, since=before if added and before else None) as vintage:
         query = "FROM totals WHERE level = 'survey' AND period >= ?"
-        totals = connection.sql(query, params=[calendar.first_day(periods.start)]).to_arrow_table()
+        counts = count(vintage.table(query, calendar.first_day(periods.start)), calendar, periods)
         if computed := [period for run in added for period in run.periods if period >= last.start]:
             query = "FROM cells WHERE period >= ? AND list_contains(?, reason)"
-            cells = connection.sql(query, params=[calendar.first_day(min(computed)), POINTED_OUT])
-            notes += notes_on_cells(cells_to_point_out(cells.to_arrow_table()), calendar)
-    return RunSummary(store, added, count(totals, calendar, periods), page, verdict, tuple(notes))
+            cells = vintage.table(query, calendar.first_day(min(computed)), POINTED_OUT)
+            notes += notes_on_cells(cells_to_point_out(cells), calendar)
+        judged = range(min(max(periods.start, last.start), first_new, periods[-1]), periods.stop)
+        verdicts = verdicts_on(vintage, judged).verdicts
+        changes = _changes(vintage, first_new) if added and (request.dry_run or request.retract) else ()
+    must_be_ready = job.survey.production.require_ready and not request.retract
+    return RunSummary(
+        store, added, counts, page, tuple(verdicts), tuple(notes), changes, request.dry_run, must_be_ready
+    )
 
 
-def _write_report(store: Store, period: int, path: Path) -> str:
+def _changes(vintage: Vintage, first_new: int) -> tuple[str, ...]:
+    calendar = vintage.calendar
+    totals = vintage.frame(
+        f"""SELECT *, {period_number(calendar)} FROM (
+            FROM total_revisions UNION ALL BY NAME FROM totals WHERE period >= ?)
+        WHERE level = 'survey' ORDER BY period, variable""",
+        calendar.first_day(first_new),
+    )
+    if totals.empty:
+        return ("No total of the whole survey changes.",)
+    rows = [
+        [
+            calendar.label(row["period_number"]),
+            printable(row["variable"]),
+            *(number(row[name]) for name in ("value_before", "value")),
+            percent(row["change"] / (row["value_before"] or math.nan), signed=True),
+        ]
+        for row in records(totals.tail(_MOST_CHANGES))
+    ]
+    lines = aligned([[calendar.noun, "total", "before", "after", "change"], *rows], "<<>>>")
+    more = [f"  and {len(totals) - len(rows):,} earlier totals"] * (len(totals) > len(rows))
+    return (*(f"  {line}" for line in lines), *more)
+
+
+def _write_report(store: Store, period: int, path: Path) -> None:
     from ..review.report import write_report
 
     draft = writing.new_work_folder(store.path) / path.name
-    verdict = write_report(store, period, draft)
+    write_report(store, period, draft)
     path.parent.mkdir(exist_ok=True)
     draft.replace(path)
-    return verdict
 
 
 def _shown(path: Path) -> Path:

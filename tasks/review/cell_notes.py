@@ -1,18 +1,15 @@
 """Notes for the operator on findings that involve another period, or another series, than the cell's own."""
 
-from collections.abc import Sequence
-
 import pandas as pd
 import pyarrow as pa
 
 from ...config.calendar import Calendar
 from ...engine.panel.reasons import REASON_CODES, Finding
+from ..tables.naming import series_name, some_of
 from ..tables.periods import period_numbers
-from .wording import series_name
 
 _FINDINGS = (Finding.NEW_LEVEL_AFTER_CORRECTION, Finding.CHANGED_GROUP, Finding.LIKELY_RECODE)
 POINTED_OUT = [code for code in REASON_CODES if Finding[code.partition(":")[0].upper()] in _FINDINGS]
-_NAMED = 5
 
 
 def cells_to_point_out(cells: pa.Table) -> pa.Table:
@@ -34,13 +31,13 @@ def notes_on_cells(cells: pa.Table, calendar: Calendar) -> list[str]:
         examples = [f"{name} before {calendar.label(period)}" for name, period in _named(restored)]
         notes.append(
             "Returns that were corrected, but may have been true, as the next is like them: "
-            f"{_listed(examples)}. "
+            f"{some_of(examples)}. "
             'If so, put them back with the action "confirm".'
         )
     if len(moved):
         examples = [f"{name} in {calendar.label(period)}" for name, period in _named(moved)]
         notes.append(
-            f"Units that go on in another group, and are no longer imputed in the old: {_listed(examples)}."
+            f"Units that go on in another group, and are no longer imputed in the old: {some_of(examples)}."
         )
     if len(recoded):
         first = recoded.drop_duplicates("name", keep="last")
@@ -49,16 +46,11 @@ def notes_on_cells(cells: pa.Table, calendar: Calendar) -> list[str]:
             for (name, period), status in zip(_named(first), first["status"], strict=True)
         ]
         notes.append(
-            f"Likely recodes, which count a unit twice: {_listed(examples)}. "
-            "If so, close the old series in the register."
+            f"Likely recodes, which count a unit twice: {some_of(examples)}. "
+            "If so, close the old series in the register, and name its successor."
         )
     return notes
 
 
 def _named(rows: pd.DataFrame) -> list[tuple[str, int]]:
     return list(zip(rows["name"], rows["period"], strict=True))
-
-
-def _listed(examples: Sequence[str]) -> str:
-    more = len(examples) - _NAMED
-    return ", ".join(examples[:_NAMED]) + (f" and {more:,} more" if more > 0 else "")

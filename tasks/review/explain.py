@@ -9,9 +9,10 @@ import pandas as pd
 
 from ...config.errors import InputError, did_you_mean
 from ...config.survey import Survey
+from ..tables.naming import series_name
 from .review_list import Review, review_period
 from .vintage import Vintage, open_vintage
-from .wording import BLANK, aligned, finding, number, series_name, small_percent
+from .wording import BLANK, aligned, finding, number, small_percent
 
 _PERIODS_BEFORE, _PERIODS_AFTER = 36, 6
 
@@ -58,7 +59,7 @@ def explain(vintage: Vintage, unit: str, period: int, group: str | None = None) 
 
 
 def _check_series(vintage: Vintage, unit: str, group: str | None) -> None:
-    series = vintage.store.series(vintage.run.number)
+    series = vintage.series
     groups = series.loc[series["unit"] == unit, "group"]
     if groups.empty:
         raise InputError(f'--unit: there is no unit "{unit}".{did_you_mean(unit, series["unit"].unique())}')
@@ -160,6 +161,8 @@ def _trail(
             yield f"{lead} received {listed(sent, 'reported')} ({sent['state'].iloc[0]})"
         for decision in overrides[overrides["run"] == run.number].to_dict("records"):
             yield f"{lead} {_decision(decision)}"
+        if (by := run.retraction) and by.run in {*returns["run"], *overrides["run"]}:
+            yield f'{lead} {by.who} retracted input of run {by.run}: "{by.why}"'
         if run.number in published:
             figures = listed(_of_group(published[run.number], group), "value")
             if figures != last:
@@ -174,6 +177,7 @@ def _decision(row: dict[Any, Any]) -> str:
         "impute": "set {} aside, to be estimated",
         "spread": "spread {} over {} periods",
         "rescale": "had {} multiplied by {} from then on",
+        "void": "voided the return, with {} {}",
         "withdraw": "withdrew the override of {}",
     }
     what = done[row["action"]].format(row["variable"], _in_full(row["value"]))

@@ -7,10 +7,10 @@ from pathlib import Path
 import pyarrow as pa
 
 from ...config.errors import InputError, did_you_mean
+from ...engine.panel.reasons import NOT_DUE
 from ..store import Store, layout
 from ..store.views import date_literal, identifier, literal
 from ..tables.files import TABLE_SUFFIXES, check_target
-from ..tables.totals import NOT_OPEN
 from ..tables.writing import write_table
 from .review_list import review_period, review_table, write_review
 from .vintage import Vintage, open_vintage
@@ -19,7 +19,7 @@ from .vintage import Vintage, open_vintage
 # value that a receiving agency imputed, so it is never ours.
 _OBS_STATUS = {
     "cells": f"""CASE
-        WHEN value IS NULL THEN if(starts_with(reason, '{NOT_OPEN}'), 'M', 'O')
+        WHEN value IS NULL THEN if(split_part(reason, ':', 1) IN {NOT_DUE}, 'M', 'O')
         WHEN status = 'reported' OR (status = 'overridden' AND value = reported) THEN 'A' ELSE 'E' END""",
     "totals": """CASE
         WHEN value IS NULL THEN if(due = 0, 'M', 'O')

@@ -10,15 +10,18 @@ import pyarrow as pa
 from ...config.calendar import Calendar
 from ...config.errors import InputError
 from ...config.survey import Survey
+from ...engine.panel.block import CLOSED
+from ...engine.panel.reasons import NOT_DUE
 from ...engine.selective_editing import RiskColumns, rank
 from ..ingest.reading import read_table
 from ..tables.files import check_target
+from ..tables.naming import series_name
 from ..tables.overrides import ACTIONS
 from ..tables.periods import period_numbers
-from ..tables.totals import ESTIMATED, NOT_OPEN
+from ..tables.totals import ESTIMATED
 from ..tables.writing import Form, write_table
 from .vintage import Vintage
-from .wording import aligned, finding, number, plural, series_name, small_percent
+from .wording import aligned, finding, number, plural, small_percent
 
 _SHARES = ("group_effect", "effect", "error_left")
 FILL_IN: Form = {"action": ACTIONS, "new_value": (), "who": (), "why": ()}
@@ -58,7 +61,7 @@ class Review:
 def rank_returns(cells: pd.DataFrame, design: pd.DataFrame | None, variables: Sequence[str]) -> Review:
     """Rank the returns of one period's cells."""
     cells = _weighted(cells.astype({"group": "str"}), design, variables)
-    not_open = cells["reason"].str.startswith(NOT_OPEN)
+    not_open = cells["reason"].str.startswith(NOT_DUE)
     columns = RiskColumns(
         *(cells[name].to_numpy(float) for name in ("value", "risk", "weight")),
         flagged=cells["flagged"].to_numpy(bool),
@@ -86,9 +89,29 @@ def _weighted(cells: pd.DataFrame, design: pd.DataFrame | None, variables: Seque
 
 
 def review_period(vintage: Vintage, period: int) -> Review:
-    return rank_returns(
-        vintage.cells(period), vintage.design(period), list(vintage.survey_of(period).variables)
+    cells = vintage.cells(period)
+    if len(dropped := _just_dropped(vintage, period)):
+        cells = pd.concat([cells, dropped.astype({"group": "str"})], ignore_index=True)
+    return rank_returns(cells, vintage.design(period), list(vintage.survey_of(period).variables))
+
+
+def _just_dropped(vintage: Vintage, period: int) -> pd.DataFrame:
+    """Stand-ins for the cells of series that were imputed until now, and that no register has closed."""
+    now, before = vintage.calendar.first_day(period), vintage.calendar.first_day(period - 1)
+    dropped = vintage.frame(
+        """SELECT unit, "group", ?::DATE AS period, variable, value AS expected, value AS risk,
+            'dropped' AS status, 'dropped' AS reason, true AS flagged
+        FROM cells b WHERE period = ? AND status = 'imputed' AND value > 0 AND NOT EXISTS (
+            FROM cells a WHERE a.period = ? AND a.unit = b.unit
+                AND a."group" IS NOT DISTINCT FROM b."group")""",
+        now,
+        before,
+        now,
     )
+    if dropped.empty:
+        return dropped
+    status, _ = vintage.registers.status(dropped[["unit", "group"]], range(period, period + 1))
+    return dropped[status[:, 0] != CLOSED]
 
 
 def review_table(review: Review, calendar: Calendar, period: int, top: int | None = None) -> pa.Table:

@@ -15,7 +15,9 @@ from ...config.calendar import Calendar
 from ...config.errors import InputError, SurveymendError
 from ...config.survey import Survey
 from ..store import Run, Store
+from ..store.inputs import Inputs, read_registers
 from ..store.views import connect, period_number
+from ..tables.register import Registers
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,18 @@ class Vintage:
 
     def design(self, period: int) -> pd.DataFrame | None:
         """The weights and domains behind a period's totals."""
-        return self.store.design(self.runs_of(period)[-1].number)
+        return self.registers.design(self.series, period)
+
+    @cached_property
+    def series(self) -> pd.DataFrame:
+        return self.store.series(self.run.number)
+
+    @cached_property
+    def registers(self) -> Registers:
+        return self.registers_as_of(self.run.number)
+
+    def registers_as_of(self, run: int) -> Registers:
+        return read_registers(Inputs(self.store.as_of(run)).registers(), self.calendar)
 
     def cells(self, period: int) -> pd.DataFrame:
         return self.frame("FROM cells WHERE period = ?", self.calendar.first_day(period))

@@ -1,6 +1,10 @@
 """Numbers and findings as the review list, the report and `explain` word them."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
 
 from ...engine.panel.reasons import Finding, reason_wording
 
@@ -35,8 +39,17 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def series_name(unit: str, group: object) -> str:
-    return f"{unit} ({group})" if isinstance(group, str) else unit
+def records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
+    """Its rows, in which a missing name is None, and a missing number NaN."""
+    names = {name: frame[name].astype(object) for name in ("group", "domain", "unit_group") if name in frame}
+    frame = frame.assign(**{name: text.where(text.notna(), None) for name, text in names.items()})
+    return frame.to_dict("records")
+
+
+def total_name(row: Mapping[str, Any]) -> str:
+    """From a row's `level`, `group`, `domain` and `variable`."""
+    parts = [] if row["level"] == "survey" else [row[key] for key in ("group", "domain") if row[key]]
+    return f"{row['variable']} in {', '.join(parts) or 'the whole survey'}"
 
 
 def aligned(rows: list[list[str]], sides: str) -> list[str]:

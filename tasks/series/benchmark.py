@@ -21,11 +21,12 @@ from ...engine.disaggregation.options import Options, parse_options
 from ...engine.disaggregation.panel import AnnualFigures, BenchmarkedPanel, FigureOutcome, Reason
 from ...engine.panel.spec import Spec
 from ..review.vintage import open_vintage
-from ..review.wording import percent, plural, series_name
+from ..review.wording import percent, plural
 from ..store import Store
 from ..store.parts import read_part
 from ..store.views import literal, period_number
 from ..store.writing import save_tables
+from ..tables.naming import series_name
 from ..tables.parquet import write_parquet
 from ..tables.periods import period_column
 from ..work.sharding import workers_for

@@ -42,7 +42,7 @@ def find(store: Store, first: int) -> Checkpoint | None:
             found.engine == _engine()
             and found.run_id == made_by.id
             and found.period <= min([first, *(run.first for run in later if run.first is not None)])
-            and not any(run.survey_changed for run in later)
+            and not any(run.survey_changed or run.retraction for run in later)
             and all(checksum(folder / name) == total for name, total in found.checksums.items())
         )
     except (OSError, ValueError):

@@ -8,55 +8,101 @@ import pandas as pd
 import pyarrow as pa
 
 from ...config.survey import Survey
-from ...engine.arrays import Floats, Mask
+from ...engine.arrays import Floats, Ints, Mask
 from ..tables.keys import keys_table, places
 from ..tables.parquet import write_parquet
 from ..tables.periods import period_column, period_numbers
+from ..tables.register import ALWAYS
 from ..tables.returns import Returns
 from . import layout
+from .inputs import Inputs, Source
 from .parts import read_part
+from .store import Store
 
 _ROW_GROUP = 100_000
+_DENSE_ROWS = 2_000_000  # series × periods compared at a time
 
 
-def write_returns(path: Path, returns: Returns, survey: Survey, run: int) -> None:
-    keys = keys_table(returns.series)
+def write_returns(path: Path, returns: Returns, survey: Survey, **numbers: Ints | int) -> None:
+    """`numbers` are further columns, such as `run`."""
+    keys, count = keys_table(returns.series), len(returns.row_period)
 
     def row_groups() -> Iterator[pa.Table]:
-        for start in range(0, len(returns.row_period), _ROW_GROUP):
+        for start in range(0, count or 1, _ROW_GROUP):
             rows = slice(start, start + _ROW_GROUP)
-            table = keys.take(returns.row_series[rows]).append_column(
-                "period", period_column(survey.calendar, returns.row_period[rows])
-            )
+            table = keys.take(returns.row_series[rows])
+            table = table.append_column("period", period_column(survey.calendar, returns.row_period[rows]))
             for name, values in zip(survey.measures, returns.values[rows].T, strict=True):
                 table = table.append_column(layout.REPORTED + name, pa.array(values, from_pandas=True))
-            yield table.append_column("run", pa.array(np.full(len(table), run, np.int32)))
+            for name, column in numbers.items():
+                table = table.append_column(name, pa.array(np.broadcast_to(column, count)[rows], pa.int32()))
+            yield table
 
     write_parquet(path, row_groups())
 
 
 def read_returns_of(
-    survey: Survey, series: pd.DataFrame, periods: range, files: Sequence[tuple[Path, int]]
+    survey: Survey, series: pd.DataFrame, periods: range, sources: Sequence[Source], known_by: int = ALWAYS
 ) -> tuple[Floats, Mask]:
-    """What was reported (series, period, variable) and received (series, period), for sorted `series`.
+    """What was reported (series, period, measure) and received (series, period), for sorted `series`.
 
-    Each file comes with the first period for which it counts; a later file replaces an earlier one's returns.
+    A later source replaces an earlier one's returns. What came after period `known_by` was frozen is left
+    out.
     """
-    calendar, variables = survey.calendar, survey.measures
-    reported = np.full((len(series), len(periods), len(variables)), np.nan)
+    calendar = survey.calendar
+    reported = np.full((len(series), len(periods), len(survey.measures)), np.nan)
     received = np.zeros(reported.shape[:2], bool)
-    for path, counts_from in files:
+    for source in sources:
+        first = periods.start if source.by_run else max(periods.start, source.counts_from)
+        if first >= periods.stop or (source.counts_from > known_by and not source.by_run):
+            continue
         filters = [
             ("unit", ">=", series["unit"].iloc[0]),
             ("unit", "<=", series["unit"].iloc[-1]),
-            ("period", ">=", calendar.first_day(max(periods.start, counts_from))),
+            ("period", ">=", calendar.first_day(first)),
             ("period", "<=", calendar.first_day(periods[-1])),
         ]
-        table = read_part(path, filters=filters)
-        row = places(series, table)
-        at = row[row >= 0], period_numbers(calendar, table["period"])[row >= 0] - periods.start
-        received[at] = True
-        for place, name in enumerate(layout.REPORTED + name for name in variables):
-            known = name in table.column_names  # the survey may have gained the variable since
-            reported[*at, place] = table[name].to_numpy()[row >= 0] if known else np.nan
+        table = read_part(source.path, filters=filters)
+        row, period = places(series, table), period_numbers(calendar, table["period"])
+        used = row >= 0
+        if source.by_run:
+            at = row[used], period[used] - periods.start
+            reported[at], received[at] = np.nan, False
+            counts_from = table["run"].to_pandas().map(source.by_run).fillna(ALWAYS + 1).to_numpy()
+            used &= counts_from <= np.minimum(period, known_by)
+            used[used] = ~pd.MultiIndex.from_arrays([row[used], period[used]]).duplicated(keep="last")
+        at = row[used], period[used] - periods.start
+        reported[at], received[at] = measures_in(table, survey)[used], True
     return reported, received
+
+
+def measures_in(table: pa.Table, survey: Survey) -> Floats:
+    """(row, measure); NaN for one that the survey has gained since."""
+    names = [layout.REPORTED + name for name in survey.measures]
+    absent = np.full(len(table), np.nan)
+    return np.column_stack(
+        [table[name].to_numpy() if name in table.column_names else absent for name in names]
+    )
+
+
+def stored_returns(
+    store: Store, survey: Survey, series: pd.DataFrame, rows: Ints, periods: Ints
+) -> tuple[Floats, Mask]:
+    """The latest returns (row, measure) of the `series` at `rows` for `periods`, and which exist."""
+    values, known = np.full((len(rows), len(survey.measures)), np.nan), np.zeros(len(rows), bool)
+    sent = {
+        period
+        for run in store.runs()
+        for counts in (run.returns, *run.restated.values())
+        for period in counts
+    }
+    if not (shared := set(np.unique(periods).tolist()) & sent):
+        return values, known
+    span, sources = range(min(shared), max(shared) + 1), Inputs.all_that_arrived(store).returns(shared)
+    within, size = (periods >= span.start) & (periods < span.stop), max(_DENSE_ROWS // len(span), 1)
+    for start in range(0, len(series), size):
+        if (here := np.flatnonzero(within & (rows >= start) & (rows < start + size))).size:
+            reported, received = read_returns_of(survey, series.iloc[start : start + size], span, sources)
+            at = rows[here] - start, periods[here] - span.start
+            values[here], known[here] = reported[at], received[at]
+    return values, known

@@ -5,14 +5,12 @@ from os import PathLike
 from pathlib import Path
 
 import pandas as pd
-import pyarrow as pa
 
 from ...config.calendar import Calendar
 from ...config.errors import InputError, SurveymendError
 from ...config.loading import load_survey
 from ...config.survey import Survey
 from ..tables.keys import sorted_series
-from ..tables.register import design_frame
 from . import layout
 from .parts import part_path, read_part
 from .runs import Run
@@ -69,8 +67,14 @@ class Store:
         runs = self.runs(as_of)
         return range(min(run.first for run in runs if run.first is not None), runs[-1].latest + 1)
 
+    def as_of(self, number: int) -> "Store":
+        """The store as it was after a run; 0 gives an empty one."""
+        return Store(self.path, self._runs[:number], self._draft if number == len(self._runs) else None)
+
     def survey(self, as_of: int | None = None) -> Survey:
-        return load_survey(self._folder(self.run(as_of)) / layout.SURVEY)
+        return load_survey(self._folder(self.run(as_of)) / layout.SURVEY).asking_from(
+            self.run(as_of).asked_from
+        )
 
     def report_path(self, run: Run) -> Path:
         return self.path / layout.REPORTS / f"{run.calendar.label(run.period)}_run{run.number}.html"
@@ -87,17 +91,9 @@ class Store:
         return sorted((self.path / layout.TABLES).glob("[a-z]*.parquet"))
 
     def series(self, as_of: int | None = None) -> pd.DataFrame:
-        """`unit` and `group` of every series that has sent a return, sorted."""
+        """`unit` and `group` of every series that has sent a return or has been in a register, sorted."""
         parts = [read_part(file) for run in self.runs(as_of) for file in self.files(run, "series")]
         return sorted_series(parts)
-
-    def register(self, as_of: int | None = None) -> pa.Table | None:
-        changes = [run for run in self.runs(as_of) if run.register_changed]
-        return read_part(self.files(changes[-1], "register")[0]) if changes else None
-
-    def design(self, as_of: int | None = None) -> pd.DataFrame | None:
-        """`unit`, `group`, `weight` and the domains of each series in the register; None without one."""
-        return design_frame(self.register(as_of), self.series(as_of))
 
     def _folder(self, run: Run) -> Path:
         if self._draft and run.number == len(self._runs):

@@ -13,16 +13,20 @@ import pyarrow as pa
 
 from ...config.calendar import Calendar
 from ...config.errors import SurveymendError
+from ..tables.checks import CHECKS, MOVEMENTS
 from ..tables.keys import KEYS
 from ..tables.overrides import OVERRIDES
 from ..tables.register import REGISTER
 from . import layout
-from .runs import Run, holders
+from .inputs import Inputs
+from .runs import Run, holders, retracted_files
 from .store import Store
 
-HELD_BY_PERIOD = ("cells", "totals")
+HELD_BY_PERIOD = ("cells", "totals", "checks", "movements")
 """The tables of which a run holds whole periods."""
-_ADDED_SINCE_FORMAT_1 = {"cells": ", reason IN ('suspect', 'override_breaks_bound') AS flagged", "totals": ""}
+_ADDED_SINCE_FORMAT_1 = {"cells": ", reason IN ('suspect', 'override_breaks_bound') AS flagged"}
+_SCHEMAS = {"checks": CHECKS, "movements": MOVEMENTS}
+"""Of the tables that format 1 did not have."""
 
 
 def connect(store: Store, as_of: int | None = None, since: int | None = None) -> duckdb.DuckDBPyConnection:
@@ -85,12 +89,12 @@ def _queries(
         return f"SELECT {', '.join(columns)} LIMIT 0"
 
     return {
-        **{table: _held_periods(store, runs, table) for table in HELD_BY_PERIOD},
+        **{table: _held_periods(store, runs, table) or scan([], _SCHEMAS[table]) for table in HELD_BY_PERIOD},
         "revisions": _revisions(store, runs, earlier, "cells", ("unit", "group"), ("status", "reason")),
         "total_revisions": _revisions(store, runs, earlier, "totals", ("level", "group", "domain"), ()),
-        "returns": _with_state(_long_returns(connection, files("returns", runs))),
-        "overrides": _with_state(scan(files("overrides", runs), OVERRIDES)),
-        "register": scan(latest("register"), REGISTER),
+        "returns": _returns(connection, files("returns", runs), files("restated", runs)),
+        "overrides": _overrides(scan(files("overrides", runs), OVERRIDES), runs),
+        "register": _register(store.as_of(len(runs))) or scan([], REGISTER),
         "models": scan(latest("models"), KEYS),
         "diagnostics": scan(latest("diagnostics"), KEYS),
         **{file.stem: f"FROM {_scan([file])}" for file in store.side_tables()},
@@ -118,11 +122,12 @@ def _held_periods(store: Store, runs: Sequence[Run], table: str, only: Iterable[
         )
     # One version's files have the same columns, and one scan of them all is much quicker to plan than many.
     return " UNION ALL BY NAME ".join(
-        f"SELECT *{_ADDED_SINCE_FORMAT_1[table] if its_format == 1 else ''} "
+        f"SELECT *{_ADDED_SINCE_FORMAT_1.get(table, '') if its_format == 1 else ''} "
         f"FROM {_scan([file for file, _ in files], same_columns=True)} "
         f"WHERE period BETWEEN {date(periods[0])} AND {date(periods[-1])} "
         f"AND period <= [{', '.join(date(period) for _, period in files)}][file_index::BIGINT + 1]"
         for (_, its_format), files in by_version.items()
+        if files
     )
 
 
@@ -149,12 +154,52 @@ def _revisions(
     )
 
 
-def _long_returns(connection: duckdb.DuckDBPyConnection, files: Sequence[Path]) -> str:
+def _register(store: Store) -> str:
+    """The last register that was given for all periods, and any that were given since for later ones."""
+    sources = Inputs.all_that_arrived(store).registers()
+    if not any(source.holds_from is not None for source in sources):
+        return "".join(f"FROM {_scan([source.path])}" for source in sources)
+    return " UNION ALL BY NAME ".join(
+        f"SELECT *, {'NULL::DATE' if s.holds_from is None else date_literal(store.calendar, s.holds_from)} "
+        f"AS given_from FROM {_scan([s.path])}"
+        for s in sources
+    )
+
+
+def _overrides(decisions: str, runs: Sequence[Run]) -> str:
+    retracted = retracted_files(runs)
+    files = [
+        f"({r.number}, {literal(f.name)})" for r in runs for f in r.files if (r.number, f.sha256) in retracted
+    ]
+    if not files:
+        return _with_state(decisions)
+    gone = f"(run, file) IN ({', '.join(files)})"
+    kept = _with_state(f"FROM ({decisions}) WHERE NOT {gone}")
+    return f"{kept} UNION ALL SELECT *, 'retracted' FROM ({decisions}) WHERE {gone}"
+
+
+def _returns(connection: duckdb.DuckDBPyConnection, files: Sequence[Path], restated: Sequence[Path]) -> str:
+    sent = _long_returns(connection, files, "run")
+    if not restated:
+        return _with_state(sent)
+    same = 's.unit = r.unit AND s."group" IS NOT DISTINCT FROM r."group" AND s.period = r.period'
+    standing = f"""FROM sent s ANTI JOIN restated r ON {same} AND s.run <= r.restated_by
+        UNION ALL SELECT * EXCLUDE restated_by FROM restated WHERE run > 0"""
+    return f"""
+        WITH sent AS ({sent}), restated AS (
+            FROM ({_long_returns(connection, restated, "run, restated_by")})
+            QUALIFY restated_by = max(restated_by) OVER (PARTITION BY unit, "group", period)
+        ), standing AS ({standing})
+        {_with_state("FROM standing")}
+        UNION ALL SELECT *, 'retracted' FROM sent s ANTI JOIN standing r ON {same} AND s.run = r.run"""
+
+
+def _long_returns(connection: duckdb.DuckDBPyConnection, files: Sequence[Path], columns: str) -> str:
     source = _scan(files)
     names = [name for name in connection.sql(f"FROM {source}").columns if name.startswith(layout.REPORTED)]
     return " UNION ALL ".join(
         f'SELECT unit, "group", period, {literal(name.removeprefix(layout.REPORTED))} AS variable, '
-        f"{identifier(name)} AS reported, run FROM {source}"
+        f"{identifier(name)} AS reported, {columns} FROM {source}"
         for name in names
     )
 
@@ -163,7 +208,7 @@ def _with_state(versions: str) -> str:
     """A period is computed from what had arrived by the run that holds it; what came later is waiting."""
     return f"""
         SELECT v.*, CASE
-            WHEN v.run = max(v.run) FILTER (v.run <= m.run) OVER cell THEN 'used'
+            WHEN v.run = max(v.run) FILTER (v.run <= m.inputs_run) OVER cell THEN 'used'
             WHEN v.run = max(v.run) OVER cell THEN 'waiting'
             ELSE 'replaced' END AS state
         FROM ({versions}) v LEFT JOIN months m ON m.period = v.period
@@ -174,8 +219,16 @@ def _records(runs: Sequence[Run]) -> dict[str, pa.Table]:
     """The runs' records as tables."""
     text, whole, day, flag = pa.string(), pa.int32(), pa.date32(), pa.bool_()
     last, first_day = runs[-1], runs[-1].calendar.first_day
-    periods = [(first_day(m), run, m < last.start, m < last.open_from) for m, run in holders(runs).items()]
-    files = [(run.number, f.role, f.name, f.sha256, f.size) for run in runs for f in run.files]
+    used = holders(runs, inputs=True)
+    periods = [
+        (first_day(m), run, m < last.start, m < last.open_from, used[m]) for m, run in holders(runs).items()
+    ]
+    retracted = retracted_files(runs)
+    files = [
+        (run.number, f.role, f.name, f.sha256, f.size, (run.number, f.sha256) in retracted)
+        for run in runs
+        for f in run.files
+    ]
     listed = [
         (
             run.number,
@@ -194,6 +247,8 @@ def _records(runs: Sequence[Run]) -> dict[str, pa.Table]:
             run.user,
             (run.finished - run.started).total_seconds(),
             list(run.notes),
+            *((run.retraction.run, run.retraction.who, run.retraction.why) if run.retraction else [None] * 3),
+            run.totals_accepted,
         )
         for run in runs
     ]
@@ -201,10 +256,14 @@ def _records(runs: Sequence[Run]) -> dict[str, pa.Table]:
     columns |= {"period": day, "first": day, "latest": day, "returns": whole, "overrides": whole}
     columns |= {"register_changed": flag, "survey_changed": flag, "forced": flag}
     columns |= {"version": text, "user": text, "seconds": pa.float64(), "notes": pa.list_(text)}
+    columns |= {"retracts": whole, "who": text, "why": text, "totals_accepted": text}
     return {
-        "months": _table(periods, {"period": day, "run": whole, "start_up": flag, "frozen": flag}),
+        "months": _table(
+            periods, {"period": day, "run": whole, "start_up": flag, "frozen": flag, "inputs_run": whole}
+        ),
         "files": _table(
-            files, {"run": whole, "role": text, "name": text, "sha256": text, "size": pa.int64()}
+            files,
+            {"run": whole, "role": text, "name": text, "sha256": text, "size": pa.int64(), "retracted": flag},
         ),
         "runs": _table(listed, columns),
     }

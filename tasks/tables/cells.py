@@ -43,14 +43,23 @@ def cells_table(series: pd.DataFrame, spec: Spec, block: Block, cells: Cells) ->
     }
     for name in ("value", "lower", "upper", "expected", "risk"):
         columns[name] = _numbers(getattr(cells, name)[present])
-    return pa.table(columns, schema=CELLS_SCHEMA)
+    table = pa.table(columns, schema=CELLS_SCHEMA)
+    asked = spec.is_asked(block.periods)
+    if asked.all():
+        return table
+    return table.filter((asked | ~np.isnan(block.reported))[present].ravel())
 
 
 def model_table(series: pd.DataFrame, figures: ModelTable) -> pa.Table:
-    """Fitted models or diagnostics, one row for each figure that a series has."""
-    row, figure = np.nonzero(~np.isnan(next(iter(figures.values.values()))))
+    """Fitted models or diagnostics: a row for each figure that a series has, or whose absence
+    has a reason."""
+    absent = np.isnan(next(iter(figures.values.values())))
+    explained = np.array([why is not None for why in figures.why_not or [None] * len(absent)], bool)
+    row, figure = np.nonzero(~absent | explained[:, None])
     labels = {name: _text(words, figure) for name, words in figures.labels.items()}
     values = {name: _numbers(array[row, figure]) for name, array in figures.values.items()}
+    if figures.why_not is not None:
+        values["reason"] = _text([*figures.why_not, None], np.where(absent[row, figure], row, len(absent)))
     return pa.table(_keys(series, row) | labels | values)
 
 

@@ -28,8 +28,8 @@ OVERRIDES = pa.schema(
         ("run", pa.int32()),
     ]
 )
-ACTIONS = ("confirm", "set", "impute", "spread", "rescale", "withdraw")
-CONFIRM, SET, IMPUTE, SPREAD, RESCALE, WITHDRAW = ACTIONS
+ACTIONS = ("confirm", "set", "impute", "spread", "rescale", "void", "withdraw")
+CONFIRM, SET, IMPUTE, SPREAD, RESCALE, VOID, WITHDRAW = ACTIONS
 WITH_A_NUMBER = (SET, SPREAD, RESCALE)
 """The others are about the reported value, and end if a revision changes it."""
 
@@ -46,14 +46,20 @@ class Override:
     who: str
     why: str
     file: str
+    run: int = 0
+    """That stored it; 0 for one that has just been read."""
 
-    def repeats(self, other: "Override | None") -> bool:
-        """A row that is still in its file is no new decision, and does not confirm a revised return."""
-        return (
-            other is not None
-            and (self.action, self.who, self.why) == (other.action, other.who, other.why)
-            and (self.action not in WITH_A_NUMBER or self.value == other.value)
-        )
+    def repeats(self, other: "Override | None", renews: bool) -> bool:
+        """A row that is still in its file is no new decision. One that `renews` is, if its return has
+        changed.
+
+        A void is the other way round: given again, it must not take the version before its own too.
+        """
+        if other is None or (self.action, self.who, self.why) != (other.action, other.who, other.why):
+            return False
+        if self.action == VOID:
+            return self.value != other.value
+        return self.value == other.value or not (renews or self.action in WITH_A_NUMBER)
 
 
 def overrides_table(overrides: Sequence[Override], calendar: Calendar, run: int) -> pa.Table:
@@ -69,7 +75,7 @@ def overrides_in(table: pa.Table, calendar: Calendar) -> list[Override]:
     return [
         Override(
             (row["unit"], row["group"], calendar.period_of(row["period"]), row["variable"]),
-            *(row[name] for name in ("action", "value", "who", "why", "file")),
+            *(row[name] for name in ("action", "value", "who", "why", "file", "run")),
         )
         for row in table.to_pylist()
     ]
@@ -103,7 +109,9 @@ def lay_over(
         value, kind = table["value"].to_numpy(), pd.Index(ACTIONS).get_indexer(table["action"].to_pandas())
         first = max(periods.start, counts_from)
         # In order, as one run may hold two decisions on a cell.
-        for k in np.flatnonzero((row >= 0) & (variable >= 0) & (period < periods.stop)):
+        for k in np.flatnonzero(
+            (row >= 0) & (variable >= 0) & (period < periods.stop) & (kind != ACTIONS.index(VOID))
+        ):
             its_factors = factors[row[k], variable[k]]
             if ACTIONS[kind[k]] == RESCALE:
                 its_factors[period[k]] = value[k]

@@ -1,44 +1,143 @@
 """The unit register: when each unit is open, its design weight, and the domains it belongs to."""
 
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from ...config.calendar import Calendar
-from ...engine.arrays import Ints
+from ...engine.arrays import Ints, Mask
 from ...engine.panel.block import CLOSED, OPEN, UNLISTED
 from .keys import KEYS
 
 REGISTER = pa.schema([*KEYS, ("opened", pa.date32()), ("closed", pa.date32()), ("weight", pa.float64())])
-"""A column of text follows for each domain."""
+"""A column of text follows for each domain, and `from`, `to` and `successor` where the file has them."""
+ALWAYS = 10**6
+"""A period beyond any, which stands in for a blank end."""
+_NO_DOMAINS = ("unit", "group", "opened", "closed", "from", "to", "successor")
 
 
-def entries(register: pa.Table, series: pd.DataFrame) -> Ints:
-    """Each series' row in the register: its own, else its unit's row without a group, else −1."""
+class Register(NamedTuple):
+    """One file, as it was given."""
+
+    table: pa.Table
+    counts_from: int = -ALWAYS
+    """Earlier periods were frozen when it came."""
+    holds_from: int | None = None
+    """It was given for the periods from this one on, and as the whole of the survey."""
+
+    @property
+    def start(self) -> int:
+        return max(self.counts_from, -ALWAYS if self.holds_from is None else self.holds_from)
+
+
+def entries(register: pa.Table, series: pd.DataFrame, own: bool = False) -> Ints:
+    """Each series' row: its own, else (unless `own`) its unit's row without a group, else −1.
+    Of several, the last."""
     listed = register.select(["unit", "group"]).to_pandas()
     index = pd.MultiIndex.from_arrays([listed["unit"], listed["group"].fillna("")])
-    own, unit = (
-        index.get_indexer(pd.MultiIndex.from_arrays([series["unit"], group]))
+    rows = np.flatnonzero(~index.duplicated(keep="last"))
+    of_series, of_unit = (
+        np.append(rows, -1)[index[rows].get_indexer(pd.MultiIndex.from_arrays([series["unit"], group]))]
         for group in (series["group"].fillna(""), [""] * len(series))
     )
-    return np.where(own >= 0, own, unit)
+    return of_series if own else np.where(of_series >= 0, of_series, of_unit)
 
 
-def register_status(register: pa.Table, series: pd.DataFrame, calendar: Calendar, periods: range) -> Ints:
-    """(series, period); OPEN or CLOSED, or UNLISTED for a series whose row, if any, gives neither period."""
-    rows, day = entries(register, series), calendar.first_days(periods)
-    opened, closed = (
-        np.append(register[name].to_numpy(), np.datetime64("NaT", "D"))[rows, None]
-        for name in ("opened", "closed")
-    )
-    status = np.where((day < opened) | (day > closed), CLOSED, OPEN)
-    return np.where(np.isnat(opened) & np.isnat(closed), UNLISTED, status).astype(np.int8)
+def periods_in(register: pa.Table, column: str, calendar: Calendar, blank: int) -> Ints:
+    if column not in register.column_names:
+        return np.full(len(register), blank)
+    days = register[column].to_numpy()
+    return np.where(np.isnat(days), blank, calendar.periods_of(days))
 
 
-def design_frame(register: pa.Table | None, series: pd.DataFrame) -> pd.DataFrame | None:
-    """`unit`, `group`, `weight` and the domains of those `series` that the register lists."""
-    if register is None:
-        return None
-    rows = entries(register, series)
-    facts = register.drop_columns(["unit", "group", "opened", "closed"]).take(rows[rows >= 0])
-    return pd.concat([series[rows >= 0].reset_index(drop=True), facts.to_pandas()], axis=1)
+@dataclass(frozen=True)
+class Registers:
+    """All that have been given, oldest first. A period has the last of those that start by then."""
+
+    calendar: Calendar
+    given: Sequence[Register] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.given)
+
+    def stretches(self, periods: range) -> Iterator[range]:
+        """Within each, the same rows hold."""
+        edges = {periods.start, periods.stop, *(register.start for register in self.given)}
+        for register in self.given:
+            edges |= {*periods_in(register.table, "from", self.calendar, ALWAYS).tolist()}
+            edges |= {*(periods_in(register.table, "to", self.calendar, ALWAYS) + 1).tolist()}
+        inside = sorted(edge for edge in edges if periods.start <= edge <= periods.stop)
+        return (range(*ends) for ends in pairwise(inside))
+
+    def in_force(self, period: int) -> Register | None:
+        return next((register for register in reversed(self.given) if register.start <= period), None)
+
+    def rows(self, period: int) -> pa.Table | None:
+        """Those that hold in a period."""
+        if (register := self.in_force(period)) is None:
+            return None
+        first, last = (periods_in(register.table, end, self.calendar, blank) for end, blank in _ENDS)
+        return register.table.filter((first <= period) & (period <= last))
+
+    def status(self, series: pd.DataFrame, periods: range) -> tuple[Ints, Mask]:
+        """(series, period); OPEN, CLOSED or UNLISTED, and whether the series' own row expects a return."""
+        status = np.full((len(series), len(periods)), UNLISTED, np.int8)
+        due = np.zeros(status.shape, bool)
+        for stretch in self.stretches(periods):
+            register, rows = self.in_force(stretch.start), self.rows(stretch.start)
+            if register is None or rows is None:
+                continue
+            row, period = entries(rows, series), np.array(stretch)
+            opened, closed = (
+                np.append(periods_in(rows, end, self.calendar, blank), blank)[row, None]
+                for end, blank in (("opened", -ALWAYS), ("closed", ALWAYS))
+            )
+            said = np.where((period < opened) | (period > closed), CLOSED, OPEN)
+            said[((opened == -ALWAYS) & (closed == ALWAYS))[:, 0]] = UNLISTED
+            # It has left the survey, or not yet joined it.
+            said[(row < 0) & ((register.holds_from is not None) | (entries(register.table, series) >= 0))] = (
+                CLOSED
+            )
+            within = slice(stretch.start - periods.start, stretch.stop - periods.start)
+            status[:, within], due[:, within] = (
+                said,
+                (said != CLOSED) & (entries(rows, series, own=True) >= 0)[:, None],
+            )
+        return status, due
+
+    def design(self, series: pd.DataFrame, period: int) -> pd.DataFrame | None:
+        """`unit`, `group`, `weight` and the domains of those `series` that are listed for a period."""
+        if (rows := self.rows(period)) is None:
+            return None
+        row = entries(rows, series)
+        facts = rows.select([name for name in rows.column_names if name not in _NO_DOMAINS]).take(
+            row[row >= 0]
+        )
+        return pd.concat([series[row >= 0].reset_index(drop=True), facts.to_pandas()], axis=1)
+
+    def successions(self, series: pd.DataFrame) -> pd.DataFrame:
+        """Each of `series` that has a successor: its keys, `successor`, and the `period` from
+        which it has."""
+        found = [series.iloc[:0].assign(successor="", period=0)]
+        for register in self.given:
+            if "successor" in (table := register.table).column_names:
+                table = table.filter(table["successor"].is_valid())
+                last = np.minimum(
+                    *(periods_in(table, end, self.calendar, ALWAYS) for end in ("closed", "to"))
+                )
+                row = entries(table, series)
+                row, its_series = row[row >= 0], series[row >= 0]
+                found.append(
+                    its_series.assign(
+                        successor=table["successor"].take(row).to_pylist(), period=last[row] + 1
+                    )
+                )
+        return pd.concat(found).drop_duplicates(["unit", "group"], keep="last")
+
+
+_ENDS = (("from", -ALWAYS), ("to", ALWAYS))

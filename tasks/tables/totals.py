@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ...engine.arrays import Ints
-from ...engine.panel.reasons import STATUS_NAMES, Finding
+from ...engine.panel.reasons import NOT_DUE, STATUS_NAMES
 from ...engine.totals.exact_sums import sum_by_place
 from ...engine.totals.sums import CellColumns, CellTerms, TotalFigures, TotalSums, total_figures
 from .keys import unit_numbers
@@ -17,7 +17,7 @@ ESTIMATED = ("imputed", "corrected")
 """The statuses of the values that the method made."""
 WHOLE_SURVEY = "all"
 """The domain of the sum over groups, so that the rows with no domain count each cell once."""
-NOT_OPEN = Finding.NOT_OPEN.name.lower()
+NO_DOMAIN = "(none)"
 
 _KEYS = ["level", "group", "domain", "period", "variable"]
 _COUNTS = ("series", "due", "answered", *STATUS_NAMES, "flagged")
@@ -106,7 +106,7 @@ def _levels(series: pd.DataFrame) -> Iterator[_Level]:
     if grouped:
         yield level("group", series["group"], None)
     for name in series.columns.drop(["unit", "group", "weight"]):
-        domain = f"{name}=" + series[name].astype("str").fillna("(none)")
+        domain = f"{name}=" + series[name].astype("str").fillna(NO_DOMAIN)
         yield level("domain", None, domain)
         if grouped:
             yield level("group_domain", series["group"], domain)
@@ -119,7 +119,7 @@ def _cell_columns(cells: pa.Table, series: pd.DataFrame, of_series: Ints) -> Cel
         *(cells[name].to_numpy() for name in ("reported", "value", "lower", "upper", "expected")),
         status=np.array([STATUS_NAMES.index(name) for name in statuses.to_pylist()], np.int8)[status],
         flagged=cells["flagged"].to_numpy(),
-        not_open=np.array([code.startswith(NOT_OPEN) for code in reasons.to_pylist()])[reason],
+        not_open=np.array([code.startswith(NOT_DUE) for code in reasons.to_pylist()])[reason],
         tested=cells["p_value"].is_valid().to_numpy(),
         weight=series["weight"].to_numpy()[of_series],
         series=of_series,

@@ -14,21 +14,18 @@ from pydantic import BaseModel
 
 from ...config.loading import load_survey
 from ...config.survey import Survey
-from ...engine.arrays import Arrays, Floats, Mask
+from ...engine.arrays import Arrays
 from ...engine.panel.block import Block
 from ...engine.panel.records import Record, Sums
 from ...engine.panel.spec import Spec
 from ...engine.panel.workspace import R, S
 from ..store import checkpoint, layout
 from ..store.errors import ShareableError
-from ..store.parts import read_part
+from ..store.inputs import Source, read_overrides_of, read_registers
 from ..store.returns import read_returns_of
 from ..tables.keys import keys_table, places
-from ..tables.register import design_frame
+from ..tables.register import Registers
 from .blocks import BlockMaker
-
-Source = tuple[Path, int]
-"""A file of inputs, and the first period for which it counts."""
 
 
 class Plan(BaseModel):
@@ -47,6 +44,7 @@ class Plan(BaseModel):
     """Shard k has the series from `cuts[k]` up to `cuts[k + 1]`."""
     batches: int
     """A task takes a batch of shards, one after another, since Prefect spends a tenth of a second on each."""
+    asked_from: dict[str, int]
     returns: list[Source]
     overrides: list[Source]
     registers: list[Source]
@@ -80,7 +78,7 @@ class WorkFolder:
 
     @cached_property
     def survey(self) -> Survey:
-        return load_survey(self.draft / layout.SURVEY)
+        return load_survey(self.draft / layout.SURVEY).asking_from(self.plan.asked_from)
 
     @property
     def spec(self) -> Spec:
@@ -112,28 +110,34 @@ class WorkFolder:
     def series(self, shard: int) -> pd.DataFrame:
         return feather.read_table(self.folder / "series.arrow")[self._rows(shard)].to_pandas()
 
-    def design(self, series: pd.DataFrame) -> pd.DataFrame | None:
-        return design_frame(read_part(self.plan.registers[-1][0]), series) if self.plan.registers else None
+    @cached_property
+    def registers(self) -> Registers:
+        return read_registers(self.plan.registers, self.survey.calendar)
 
     def returns(self, shard: int) -> Block:
-        plan, series = self.plan, self.series(shard)
-        periods = range(plan.begin, plan.stop)
-        maker = BlockMaker(
+        return self._blocks.block(self.series(shard))
+
+    @cached_property
+    def _blocks(self) -> BlockMaker:
+        plan, all_series = self.plan, feather.read_table(self.folder / "series.arrow")
+        return BlockMaker(
             self.survey,
             self.spec,
-            periods,
+            range(plan.begin, plan.stop),
+            read=lambda series, periods, known_by: read_returns_of(
+                self.survey, series, periods, plan.returns, known_by
+            ),
+            registers=self.registers,
             # Start-up periods are filled from each other only when they are to be published.
             history=max(plan.start - plan.begin, 0) if plan.first < plan.start else 0,
-            registers=[(read_part(path), counts_from) for path, counts_from in plan.registers],
-            overrides=[(read_part(path), counts_from) for path, counts_from in plan.overrides],
-            arrivals=[counts_from for _, counts_from in plan.returns],
+            overrides=read_overrides_of(plan.overrides),
+            successions=self.registers.successions(all_series.to_pandas()) if self.registers else None,
+            arrivals=[
+                first
+                for source in plan.returns
+                for first in (source.by_run or {0: source.counts_from}).values()
+            ],
         )
-
-        def read(wanted: range, known_by: int | None) -> tuple[Floats, Mask]:
-            files = [source for source in plan.returns if known_by is None or source[1] <= known_by]
-            return read_returns_of(self.survey, series, wanted, files)
-
-        return maker.block(series, read)
 
     def save(self, record: Record, span: range, shard: int | None = None) -> None:
         checkpoint.save_arrays(self._record_path(type(record), span, shard), record.to_arrays())

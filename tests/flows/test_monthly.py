@@ -91,6 +91,8 @@ def test_a_run_shows_its_stages_and_leaves_a_summary_without_microdata(prefect_s
     (artifact,) = prefect_server.list("artifacts", flow_runs={"id": {"any_": [run.flow_run]}})
     imputed = next(line.split()[0] for line in output.splitlines() if "imputed, as" in line)
     assert f"| imputed | {imputed} |" in artifact["data"]
+    assert next(line for line in output.splitlines() if line.startswith("Verdict")) in artifact["data"]
+    assert "| Movement | pass |" in artifact["data"]
     assert SECRET.encode() not in prefect_server.everything()
     assert SECRET in Store.open("store").report_path(run).read_text("utf-8")
     assert {"edit", "fit", "impute"} <= run.seconds.keys()
@@ -111,6 +113,22 @@ def test_a_flow_runs_from_its_own_parameters_under_a_command_too(prefect_server)
         summary = run("survey.toml", "other", "2024-12", ["december.csv"])
     assert summary.headline == "Run 2 published 2024-12."
     assert [len(Store.open(store).runs()) for store in ("store", "other")] == [1, 2]
+
+
+def test_a_month_that_is_not_ready_fails_the_flow_if_asked_to_and_can_be_retracted(prefect_server):
+    settings("require_ready = true")
+    december = pd.read_csv("december.csv")
+    december[["heads", "live_kg", "carcass_kg"]] *= 2
+    december.to_csv("december.csv", index=False)
+    assert "Nothing was written" in CliRunner().invoke(app, [*RUN, "--dry-run"]).output
+    failed = CliRunner().invoke(app, RUN)
+    assert "Movement: Totals that are out of line" in failed.output
+    assert "2024-12 is not ready" in str(failed.exception)
+    assert last_flow_run(prefect_server)["state_type"] == "FAILED"
+
+    assert "withdrew 2024-12" in invoke("retract", *RUN[2:6], "--run", "2", "--who", "MG", "--why", "doubled")
+    assert last_flow_run(prefect_server)["state_type"] == "COMPLETED"
+    assert SECRET.encode() not in prefect_server.everything()
 
 
 def test_a_backfill_in_worker_processes_shows_its_progress(prefect_server, monkeypatch):

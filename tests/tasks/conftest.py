@@ -2,6 +2,7 @@ import hashlib
 import shutil
 from itertools import count
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -9,7 +10,8 @@ from surveymend.config.loading import survey_text
 from surveymend.data.abattoirs import simulate
 from surveymend.flows.stages import run_directly
 from surveymend.tasks import impute
-from surveymend.tasks.ingest.request import Request
+from surveymend.tasks.ingest.request import Request, Retract
+from surveymend.tasks.ingest.retraction import retraction_request
 from surveymend.tasks.store import Store
 from surveymend.tasks.store.views import connect
 
@@ -48,6 +50,11 @@ class Office:
         files = [self.file(rows) if isinstance(rows, pd.DataFrame) else rows for rows in returns]
         return run_directly(Request(self.survey, self.store, period, files, **options))
 
+    def retract(self, run, file=None, why="a mistake"):
+        return run_directly(
+            retraction_request(self.survey, self.store, Retract(run, "MG", why, file), False, None)
+        )
+
     def table(self, name, as_of=None, **options):
         with connect(Store.open(self.store), as_of, **options) as connection:
             table = connection.sql(f"FROM {name}").to_arrow_table().to_pandas(date_as_object=False)
@@ -85,6 +92,60 @@ def _blank_reports(monkeypatch):
     monkeypatch.setattr(
         "surveymend.tasks.review.report.write_report", lambda store, month, path: path.touch()
     )
+
+
+class Plants(Office):
+    """Thirty simulated plants from 2022-01 to 2025-12, with no errors or gaps. P00 is the largest."""
+
+    def __init__(self, folder, seed=0):
+        rng = np.random.default_rng(seed)
+        months = pd.period_range("2022-01", "2025-12", freq="M")
+        size = 3000 / np.arange(2, 32)[:, None] * (1 + 0.08 * np.sin(np.arange(48) * np.pi / 6))
+        heads = (size * rng.lognormal(0, 0.04, size.shape) * rng.lognormal(0, 0.01, 48)).round()
+        keys = pd.MultiIndex.from_product(
+            [[f"P{n:02}" for n in range(30)], months.astype(str)], names=["unit", "month"]
+        )
+        live = (heads * rng.normal(400, 8, size.shape)).round()
+        super().__init__(
+            folder, pd.DataFrame({"heads": heads.ravel(), "live": live.ravel()}, keys).reset_index()
+        )
+
+    def settings(self, production="", other=""):
+        self.survey.write_text(
+            'unit = "unit"\nperiod = "month"\n[variables.heads]\ndecimals = 0\n'
+            '[variables.live]\nper = "heads"\n'
+            f"[bounds]\nlive = [250, 550]\n[production]\n{production}\n{other}"
+        )
+
+    def start(self, **options):
+        return self.run("2024-12", self.months("2022-01", "2024-12"), **options)
+
+    def decide(self, period, unit, month, action, name=None, **more):
+        row = {"unit": unit, "period": month, "action": action, "who": "MG", "why": "rang them"} | more
+        return self.run(period, overrides=[self.file([row], name)])
+
+    def heads(self, as_of=None):
+        totals = self.table("totals", as_of).query("level == 'survey' and variable == 'heads'")
+        return totals.set_index(totals["period"].dt.strftime("%Y-%m"))["value"]
+
+    @staticmethod
+    def changed(rows, unit=None, times=1, **columns):
+        """A copy in which one unit's rows, or all, are multiplied or given other values."""
+        rows, chosen = rows.copy(), rows["unit"] == (unit or rows["unit"])
+        rows.loc[chosen, ["heads", "live"]] = (rows.loc[chosen, ["heads", "live"]] * times).round()
+        for name, value in columns.items():
+            rows.loc[chosen, name.replace("code", "unit")] = value
+        return rows
+
+
+@pytest.fixture(scope="session")
+def new_plants():
+    return Plants
+
+
+@pytest.fixture
+def plants(tmp_path, _blank_reports):
+    return Plants(tmp_path / "plants")
 
 
 @pytest.fixture(scope="session")

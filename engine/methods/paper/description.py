@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...arrays import Ints
 from ...autoregression import regression_rows, solve_var
 from ...panel.block import ModelTable
 from .. import diagnostics
@@ -19,7 +20,7 @@ def coefficients(history: PaperHistory) -> ModelTable:
     return coefficients_table(spec, terms, np.where(history.long_enough[:, None, None], table, np.nan))
 
 
-def model_checks(history: PaperHistory) -> ModelTable:
+def model_checks(history: PaperHistory, seen: Ints) -> ModelTable:
     spec, order, width = history.spec, history.order, history.width
     periods = history.period.max(initial=0) + 1 + np.arange(-KEPT_PERIODS, 0)
     fitted = history.fitted[periods % KEPT_PERIODS].T & history.long_enough[:, None]
@@ -45,7 +46,9 @@ def model_checks(history: PaperHistory) -> ModelTable:
     }
     order_tests = diagnostics.order_tests(series, terms, fitted)
     of_system = {f"order_test {tested}": found for tested, found in order_tests.items()}
-    return diagnostics_table(spec, len(count), of_variables, of_system)
+    return diagnostics_table(
+        spec, seen, history.long_enough & (count > diagnostics.LJUNG_BOX_LAGS), of_variables, of_system
+    )
 
 
 def _seasonal_dummies(history: PaperHistory) -> int:

@@ -114,4 +114,4 @@ class PaperModel(UnitModel):
         return description.coefficients(self._history)
 
     def diagnostics(self) -> ModelTable:
-        return description.model_checks(self._history)
+        return description.model_checks(self._history, self._fallback.seen)

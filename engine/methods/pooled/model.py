@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats, greatest
+from ...arrays import Floats, greatest, least
 from ...panel.block import ModelTable
 from ...panel.reasons import Basis
 from ...panel.state import Memory
@@ -171,8 +171,9 @@ class PooledModel(UnitModel):
         periods = self.block.periods.stop + np.arange(-c.ANALOGUE_PERIODS, 0)
         errors = self._own.residuals[periods % c.ANALOGUE_PERIODS].swapaxes(0, 1).astype(float)
         errors = np.where(errors != 0, errors, np.nan)
+        long_enough = least((~np.isnan(errors)).sum(axis=1)) > c.LJUNG_BOX_LAGS
         tests = {
             "ljung_box": diagnostics.ljung_box(errors, 0, c.LJUNG_BOX_LAGS),
             "jarque_bera": diagnostics.jarque_bera(errors),
         }
-        return diagnostics_table(self.spec, len(errors), tests, {})
+        return diagnostics_table(self.spec, greatest(self._filter.seen), long_enough, tests, {})

@@ -40,13 +40,23 @@ class Columns:
     period: tuple[str, ...]
     measures: tuple[str, ...]
     others: tuple[str, ...]
+    sometimes: tuple[str, ...]
+    """Those of the measures that are asked only in some periods."""
 
     @classmethod
     def of(cls, survey: Survey) -> "Columns":
         options = survey.input
         measures = _names(options.value_column) or _variable_columns(survey)
         others = (*_names(options.variable_column), *options.keep, *options.drop)
-        columns = cls(_names(survey.unit), _names(survey.group), _names(survey.period), measures, others)
+        dated = [
+            name
+            for name, each in zip(_variable_columns(survey), survey.measures.values(), strict=True)
+            if each.first or each.last
+        ]
+        sometimes = () if options.value_column else tuple(dated)
+        columns = cls(
+            _names(survey.unit), _names(survey.group), _names(survey.period), measures, others, sometimes
+        )
         roles = [*columns.unit, *columns.period, *measures, *_names(options.variable_column)]
         for names in (roles, [*columns.group, *columns.period, *measures], _variable_columns(survey)):
             if twice := [name for name in names if names.count(name) > 1]:
@@ -56,8 +66,9 @@ class Columns:
         return columns
 
     @property
-    def all(self) -> list[str]:
-        return list(dict.fromkeys([*self.unit, *self.group, *self.period, *self.others, *self.measures]))
+    def required(self) -> list[str]:
+        names = dict.fromkeys([*self.unit, *self.group, *self.period, *self.others, *self.measures])
+        return [name for name in names if name not in self.sometimes]
 
 
 def _names(given: str | tuple[str, ...] | None) -> tuple[str, ...]:
@@ -70,7 +81,8 @@ def _variable_columns(survey: Survey) -> tuple[str, ...]:
 
 def keyed_rows(table: Table, survey: Survey, columns: Columns) -> KeyedRows:
     """Faults go to `table.problems`, and rows whose key is faulty are left out."""
-    skip_undated(table, columns.period, columns.unit + columns.group, columns.measures)
+    present = tuple(name for name in columns.measures if table.has(name))
+    skip_undated(table, columns.period, columns.unit + columns.group, present)
     _filter(table, survey)
     variable = _row_variables(table, survey)
     precisions = [variable.decimals for variable in survey.measures.values()]
@@ -79,12 +91,19 @@ def keyed_rows(table: Table, survey: Survey, columns: Columns) -> KeyedRows:
     # Arrow converts a long column without holding the interpreter, so the keys are read meanwhile.
     with ThreadPoolExecutor(1) as pool:
         measured = pool.submit(
-            lambda: [table.measure(*pair) for pair in zip(columns.measures, precisions, strict=True)]
+            lambda: [
+                table.measure(*pair)
+                for pair in zip(columns.measures, precisions, strict=True)
+                if pair[0] in present
+            ]
         )
         unit = table.key_labels(columns.unit, survey.input.key_separator)
         group = _groups(table, survey)
         month = table.months(survey.period).astype(np.int32)
-        values = [table.accept(measures) for measures in measured.result()]
+        read = dict(zip(present, map(table.accept, measured.result()), strict=True))
+    values = [
+        read[name] if name in read else _not_asked(table, survey, name, month) for name in columns.measures
+    ]
     _check_coverage(table, survey, values, variable)
     if not table.faulty.any():
         return KeyedRows(table.place, table.row_numbers, unit, group, month, values, variable)
@@ -92,6 +111,18 @@ def keyed_rows(table: Table, survey: Survey, columns: Columns) -> KeyedRows:
     unit, group = (Labels.compact(labels.codes[sound], labels.texts) for labels in (unit, group))
     values, variable = [v[sound] for v in values], None if variable is None else variable[sound]
     return KeyedRows(table.place, table.row_numbers[sound], unit, group, month[sound], values, variable)
+
+
+def _not_asked(table: Table, survey: Survey, column: str, periods: Ints) -> Floats:
+    """Blanks for a column that the file lacks, as it may if none of its periods asks for it."""
+    variable = list(survey.measures.values())[_variable_columns(survey).index(column)]
+    asked = variable.periods(survey.calendar)
+    if (wanted := (periods >= asked.start) & (periods < asked.stop) & ~table.faulty).any():
+        raise InputError(
+            f"{table.place}: has no column {quoted(column)}, which is asked in "
+            f"{survey.calendar.label(periods[wanted][0])}.{did_you_mean(column, table.names)}"
+        )
+    return np.full(len(table), np.nan)
 
 
 def _check_coverage(table: Table, survey: Survey, values: list[Floats], variable: Ints | None) -> None:
@@ -125,11 +156,11 @@ def _row_variables(table: Table, survey: Survey) -> Ints | None:
     column, names = survey.input.variable_column, _variable_columns(survey)
     if column is None:
         return None
-    texts = table.labels(column).texts
+    texts, measures = table.labels(column).texts, list(survey.measures.values())
     places = {text: found[0] for text in texts if (found := matches(text, names))}
     others = [text for text in texts if text and text not in places]
     for at, name in enumerate(names):
-        if texts and at not in places.values():
+        if texts and at not in places.values() and not (measures[at].first or measures[at].last):
             hint = did_you_mean(name, [quoted(text)[1:-1] for text in others[:1000]])
             raise InputError(
                 f"{table.place}, column {quoted(column)}: no row is for the variable {quoted(name)}.{hint} "

@@ -7,8 +7,9 @@ from ....config.survey import Survey
 from ....engine.panel.reasons import Basis
 from ...tables.totals import ESTIMATED
 from ..vintage import Vintage
+from ..wording import records
 from . import charts
-from .sections import Content, records
+from .sections import Content
 
 _FEWEST_FOR_A_HISTOGRAM = 30
 _RESIDUAL_TESTS = {"ljung_box": "Autocorrelation left (Ljung-Box)", "jarque_bera": "Not normal (Jarque-Bera)"}

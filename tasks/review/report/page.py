@@ -11,11 +11,11 @@ from ...store import Store
 from ...tables.files import replacing
 from .. import wording
 from ..counts import count
-from ..review_list import rank_returns
+from ..review_list import review_period
+from ..verdict import verdicts_on
 from ..vintage import Vintage, open_vintage
 from .health import health_section
-from .sections import Content, review_section, revisions_section, totals_section
-from .verdict import verdict_on
+from .sections import Content, movements_section, review_section, revisions_section, totals_section
 
 _CHARTED_YEARS = 2
 
@@ -44,21 +44,25 @@ def _content(vintage: Vintage, period: int) -> Content:
     counts = count(
         vintage.table("FROM totals WHERE period = ?", calendar.first_day(period)), calendar, periods[-1:]
     )
-    review = rank_returns(cells, design := vintage.design(period), list(survey.variables))
+    review, design = review_period(vintage, period), vintage.design(period)
+    (verdict,), movements, _ = verdicts_on(vintage, periods[-1:])
     totals, health = (
         totals_section(vintage, list(survey.variables), periods),
         health_section(vintage, survey, cells, period),
     )
     return {
         "survey": survey,
-        "decimals": {name: variable.decimals for name, variable in survey.variables.items()},
+        "decimals": {
+            name: variable.decimals
+            for name, variable in survey.variables.items()
+            if name in totals["variables"]
+        },
         "period": period,
         "run": vintage.run,
         "weighted": design is not None and bool((design["weight"] != 1).any()),
         "counts": counts,
-        "verdict": verdict_on(
-            survey, counts, totals["published"], review, health["tested"], health["alarms"]
-        ),
+        "verdict": verdict,
+        "movements": movements_section(movements),
         "totals": totals,
         "review": review_section(vintage, review, periods),
         "revisions": revisions_section(vintage, period),

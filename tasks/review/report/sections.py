@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ....config.calendar import Calendar
 from ....engine.arrays import Floats
@@ -12,21 +13,14 @@ from ...store.views import period_number
 from ...tables.totals import ESTIMATED
 from ..review_list import Review
 from ..vintage import Vintage
-from ..wording import finding
+from ..wording import finding, records, total_name
 from . import charts
 
 Content = dict[str, Any]
 
 _GROUP_CHARTS, _TABLE_ROWS, _REVIEWED, _REVISED = 18, 60, 10, 10
-_CURVE_RETURNS = 200
-
-
-def records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
-    """Rows for the template: a missing name is None, and a missing number NaN."""
-    names = {name: frame[name].astype(object) for name in ("group", "domain") if name in frame}
-    return frame.assign(**{name: text.where(text.notna(), None) for name, text in names.items()}).to_dict(
-        "records"
-    )
+_CURVE_RETURNS, _MOVEMENTS, _UNITS_NAMED = 200, 15, 3
+_CAUSES = ("respondents", "imputation", "birth", "closure", "weights", "analysts")
 
 
 def totals_section(vintage: Vintage, variables: list[str], periods: range) -> Content:
@@ -37,6 +31,7 @@ def totals_section(vintage: Vintage, variables: list[str], periods: range) -> Co
         *(vintage.calendar.first_day(period) for period in (periods[0], periods[-1], periods[-1])),
     )
     now = totals[totals["period_number"] == periods[-1]]
+    variables = [name for name in variables if name in set(now["variable"])] or variables
     largest = now[now["variable"] == variables[0]].sort_values(
         ["value", "group", "domain"], ascending=[False, True, True]
     )
@@ -45,6 +40,7 @@ def totals_section(vintage: Vintage, variables: list[str], periods: range) -> Co
     whole = totals[totals["level"] == "survey"]
     charted = [(name, totals[totals["group"] == name]) for name in groups[:most]]
     return {
+        "variables": variables,
         "wide": wide,
         "charted": [
             {
@@ -60,7 +56,6 @@ def totals_section(vintage: Vintage, variables: list[str], periods: range) -> Co
         "response": _rates(vintage.calendar, whole, "response_rate", variables, periods, (0.95, 1.0)),
         "imputed": _rates(vintage.calendar, whole, "imputed_share", variables, periods, (0.0, 0.02)),
         "by_group": _group_counts(now, groups[:_TABLE_ROWS]),
-        "published": now[now["level"] != "domain"],
     }
 
 
@@ -115,6 +110,27 @@ def _group_counts(now: pd.DataFrame, groups: list[str]) -> list[dict[Any, Any]]:
     how = {"series": "max", "imputed_share": "max"} | dict.fromkeys(added, "sum")
     counts = now[now["level"] == "group"].groupby("group").agg(how).loc[groups]
     return records(counts.assign(response_rate=counts["answered"] / counts["due"]).reset_index())
+
+
+def movements_section(movements: pa.Table) -> Content:
+    """The totals that are outside their limits, and the survey's own, each with its change by cause."""
+    rows = movements.to_pandas()
+    rows["share"] = rows["change"] / rows["previous"].where(rows["previous"] > 0)
+    totals = []
+    for _, own in rows.groupby(["level", "group", "domain", "variable"], dropna=False, sort=False):
+        first, *_ = parts = records(own)
+        totals.append(
+            first
+            | {
+                "name": total_name(first),
+                "off": first["value"] < first["lower"] or first["value"] > first["upper"],
+                "causes": own.groupby("cause")["share"].sum().to_dict(),
+                "units": [part for part in parts if isinstance(part["unit"], str)][:_UNITS_NAMED],
+            }
+        )
+    totals.sort(key=lambda total: (total["level"] != "survey", -abs(total["value"] - total["previous"])))
+    causes = [cause for cause in _CAUSES if cause in set(rows["cause"])]
+    return {"totals": totals[:_MOVEMENTS], "causes": causes, "more": max(len(totals) - _MOVEMENTS, 0)}
 
 
 def review_section(vintage: Vintage, review: Review, periods: range) -> Content:

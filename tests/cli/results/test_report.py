@@ -100,7 +100,16 @@ def test_in_a_browser_it_is_silent_offline_and_keeps_text_as_text(published):
         assert set(page.locator("#review .unit").all_inner_texts()) >= set(published.awkward)
         assert page.locator("script").count() == 0
         sections = page.locator("section").evaluate_all("all => all.map(one => one.id)")
-        assert sections == ["verdict", "counts", "totals", "rates", "review", "revisions", "health"]
+        assert sections == [
+            "verdict",
+            "counts",
+            "totals",
+            "movements",
+            "rates",
+            "review",
+            "revisions",
+            "health",
+        ]
         assert page.locator("#review tbody svg").count() == 10
         for width in (1280, 390):
             page.set_viewport_size({"width": width, "height": 800})

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from surveymend.config import InputError
+from surveymend.tasks.review.vintage import open_vintage
 
 
 @pytest.fixture
@@ -35,7 +36,9 @@ def test_a_series_own_row_comes_before_its_units(office, register):
     unit, group = office.steady("2024-12")[["abattoir", "species"]].iloc[0]
     rows = pd.concat([register, pd.DataFrame([{"abattoir": unit, "species": group.upper(), "weight": 0.5}])])
     outcome = office.run("2024-12", office.returns, register=office.file(rows))
-    assert outcome.store.design().query("weight == 0.5")[["unit", "group"]].values.tolist() == [[unit, group]]
+    with open_vintage(outcome.store) as vintage:
+        design = vintage.design(vintage.run.latest)
+    assert design.query("weight == 0.5")[["unit", "group"]].values.tolist() == [[unit, group]]
     assert any('not used: "state"' in note for note in outcome.notes)
 
 

@@ -1,0 +1,93 @@
+"""Macro-editing: what each total's own past predicts for it. No return of the period itself is used."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Floats, Ints, Mask
+
+YEARS_USED = 8
+_SEASONAL_YEARS, _SCALE_YEARS, _FEWEST_FOR_A_SCALE = 3, 3, 12
+_SEASONAL_WEIGHTS = np.array([0.0, 0.5, 1.0])
+_DEVIATIONS, _NARROWEST = 3.0, 0.03
+_FIRST_GUESS = 0.08
+"""The standard deviation of a change in logs, until a total has shown its own."""
+_MAD_TO_DEVIATION = 1.4826
+
+
+class Prediction(NamedTuple):
+    """Each (total, period); NaN where a total has no past."""
+
+    expected: Floats
+    lower: Floats
+    upper: Floats
+    off: Mask
+    since: Ints
+    """The first period of the stretch for which the total has been off."""
+
+
+def predict_totals(totals: Floats, per_year: int, vouched: Floats, accepted: Mask) -> Prediction:
+    """`totals` are (total, period). `vouched` is the part of each that analysts have confirmed as a real
+    surprise, and `accepted` marks the periods whose totals count as right.
+
+    A total is predicted from its last two trusted values. One that is off is not trusted, so that a lasting
+    error stays off: until the limits, which widen with time, take it in, or for a year.
+    """
+    logs = np.log(np.where(totals > 0, totals, np.nan))
+    step, limit = _usual_changes(logs, per_year)
+    count, periods = totals.shape
+    path, rows = np.cumsum(step, axis=1), np.arange(count)[:, None]
+    expected, lower, upper = np.full((3, count, periods), np.nan)
+    off, since = np.zeros(totals.shape, bool), np.zeros(totals.shape, int)
+    trusted = np.zeros((count, 2), int)
+    for at in range(1, periods):
+        centre = np.exp(logs[rows, trusted] + path[:, at, None] - path[rows, trusted])
+        reach = np.exp(limit[:, at, None] * np.sqrt(at - trusted[:, :1]))
+        low = centre / reach + np.minimum(vouched[:, at, None], 0)
+        high = centre * reach + np.maximum(vouched[:, at, None], 0)
+        value = np.nan_to_num(totals[:, at, None])
+        inside = (low <= value) & (value <= high)
+        used = (rows[:, 0], (inside[:, 1] & ~inside[:, 0]).astype(int))
+        expected[:, at], lower[:, at], upper[:, at] = centre[used], low[used], high[used]
+        rests = np.isnan(logs[:, at]) & np.isnan(logs[:, at - per_year if at >= per_year else at - 1])
+        off[:, at] = ~inside[used] & ~np.isnan(centre[used]) & ~rests
+        since[:, at] = trusted[:, 0] + 1
+
+        afresh = accepted[at] | (at - trusted[:, 0] >= per_year)
+        moves_on = (~off[:, at] | afresh) & (~np.isnan(logs[:, at]) | afresh)
+        earlier = np.where(off[:, at] & ~accepted[at], at, trusted[:, 0])
+        trusted[moves_on] = np.c_[np.full(count, at), earlier][moves_on]
+    return Prediction(expected, lower, upper, off, since)
+
+
+def _usual_changes(logs: Floats, per_year: int) -> tuple[Floats, Floats]:
+    """The change in logs that each period's past predicts, and the limit on its error."""
+    change = np.diff(logs, axis=1, prepend=np.nan)
+    step, limit = np.zeros(logs.shape), np.zeros(logs.shape)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # a total with no past has no median
+        years = [_lagged(change, per_year * back) for back in range(1, _SEASONAL_YEARS + 1)]
+        season = np.nanmedian(years, axis=0)
+        guesses = _SEASONAL_WEIGHTS[:, None, None] * np.nan_to_num(season)
+        errors, rows = np.abs(change - guesses), np.arange(len(logs))
+        for at in range(1, logs.shape[1]):
+            past = errors[:, :, max(at - max(_SCALE_YEARS * per_year, _FEWEST_FOR_A_SCALE), 0) : at]
+            seen = np.sum(~np.isnan(past[0]), axis=1)
+            best = np.argmin(np.nansum(past, axis=2), axis=0)
+            own = np.nan_to_num(_MAD_TO_DEVIATION * _median(past[best, rows], seen))
+            deviation = (seen * own + _FIRST_GUESS / (1 + seen)) / (seen + 1 / (1 + seen))
+            step[:, at] = guesses[best, rows, at]
+            # A scale from few changes is itself uncertain, as in Student's t.
+            limit[:, at] = np.maximum(_DEVIATIONS * deviation * (1 + 2 / (seen + 4)), _NARROWEST)
+    return step, limit
+
+
+def _median(values: Floats, seen: Ints) -> Floats:
+    """Of each row's `seen` numbers; much quicker than `nanmedian`."""
+    ordered, rows = np.sort(values, axis=1), np.arange(len(values))
+    return (ordered[rows, np.maximum(seen - 1, 0) // 2] + ordered[rows, seen // 2 % values.shape[1]]) / 2
+
+
+def _lagged(values: Floats, periods: int) -> Floats:
+    return np.c_[np.full((len(values), periods), np.nan), values][:, : values.shape[1]]

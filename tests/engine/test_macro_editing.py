@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from surveymend.engine.macro_editing import predict_totals
+
+
+def seasonal(count=200, periods=72, seed=0):
+    noise = np.random.default_rng(seed).normal(0, 0.015, (count, periods)).cumsum(axis=1)
+    return 1000 * np.exp(0.3 * np.sin(np.arange(periods) * np.pi / 6) + noise)
+
+
+def predict(totals, accepted=()):
+    return predict_totals(totals, 12, np.zeros(totals.shape), np.isin(np.arange(totals.shape[1]), accepted))
+
+
+def test_ordinary_totals_are_seldom_off_and_a_slip_of_a_seventh_nearly_always():
+    totals = seasonal()
+    assert predict(totals).off[:, 36:].mean() < 0.015
+    totals[:, -1] *= 1.15
+    assert predict(totals).off[:, -1].mean() > 0.97
+
+
+def test_a_purely_seasonal_total_is_predicted_exactly():
+    totals = np.tile(np.arange(1.0, 13), 4)[None]
+    assert predict(totals).expected[0, 24:] == pytest.approx(totals[0, 24:])
+
+
+def test_a_step_stays_off_until_accepted_and_a_spike_only_once():
+    step, spike = np.repeat(seasonal(1), 2, axis=0)
+    step[60:], spike[60] = 2 * step[60:], 2 * spike[60]
+    off = predict(np.array([step, spike])).off[:, 60:66]
+    assert off.tolist() == [[True] * 6, [True] + [False] * 5]
+    assert predict(step[None], accepted=[61]).off[0, 60:64].tolist() == [True, True, False, False]
+
+
+@given(st.integers(1, 39), st.floats(0, 5), st.floats(1e-3, 1e6))
+def test_a_prediction_uses_only_the_past_and_has_no_unit(at, factor, scale):
+    totals = seasonal(3, 40)
+    changed = np.c_[totals[:, :at], totals[:, at:] * factor] * scale
+    assert predict(changed).expected[:, :at] == pytest.approx(
+        scale * predict(totals).expected[:, :at], nan_ok=True
+    )
