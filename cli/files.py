@@ -21,7 +21,7 @@ def init(
     group: Annotated[str | None, typer.Option(metavar="COLUMN", help="The group's column.")] = None,
     period: Annotated[
         list[str] | None,
-        typer.Option(metavar="COLUMN", help="The period's column, or twice: year, then month."),
+        typer.Option(metavar="COLUMN", help="The period's column, or twice: year, then period."),
     ] = None,
     variable: Annotated[
         list[str] | None,
@@ -41,7 +41,7 @@ def init(
     summary, notes = draft_survey(files, target, given, settings or (), force)
     print_notes(notes)
     out.print(summary)
-    out.print(f"The draft is in {target}. Read its chain and bounds, then try it with `surveymend check`.")
+    out.print(f"The draft is in {target}. Read its variables and rules, then try it with `surveymend check`.")
 
 
 @app.command()
@@ -53,5 +53,7 @@ def check(files: Files, survey_file: SurveyFile) -> None:
     found = check_files(files, survey_file)
     out.print(found.summary)
     out.print(found.variables.to_string(float_format="{:.10g}".format, na_rep=""))
+    if len(found.rules):
+        out.print(found.rules.to_string())
     print_notes(found.notes)
     out.print("No problem in the returns stops a run.")

@@ -35,9 +35,9 @@ def impute(
         str | None,
         typer.Option(
             "--from",
-            metavar="YYYY-MM",
-            help="Months from this one on see only their past; earlier ones are start-up history. "
-            "Default: the last month.",
+            metavar="PERIOD",
+            help="Periods from this one on see only their past; earlier ones are start-up history. "
+            "Default: the last period.",
         ),
     ] = None,
     method: Annotated[
@@ -70,9 +70,9 @@ def evaluate(
     files: Files,
     survey_file: SurveyFile,
     method: Annotated[
-        list[str] | None, typer.Option(help="A method to score; repeat it for several. Default: all five.")
+        list[str] | None, typer.Option(help="A method to score; repeat it for several. Default: all.")
     ] = None,
-    months: Annotated[int, typer.Option(min=1, help="Score the last so many months.")] = 12,
+    months: Annotated[int, typer.Option(min=1, help="Score the last so many periods.")] = 12,
     repeats: Annotated[int, typer.Option(min=1, help="Random draws of the damage.")] = 3,
     seed: Annotated[int, typer.Option(min=0)] = 0,
     target: Annotated[
@@ -81,7 +81,6 @@ def evaluate(
 ) -> None:
     """Hide and corrupt part of your own returns, and score each method against the truth."""
     from ..config.loading import load_survey
-    from ..config.method import METHODS
     from ..tasks.in_memory.evaluation import evaluate_returns, write_scores
     from ..tasks.ingest.reading import expand
     from ..tasks.ingest.returns import read_returns
@@ -93,11 +92,13 @@ def evaluate(
         check_target(target, inputs=expand(files))
     with progress() as show:
         returns = read_returns(files, survey)
-        scores = evaluate_returns(returns, survey, method or list(METHODS), months, repeats, seed, show)
+        scores = evaluate_returns(returns, survey, method or survey.methods, months, repeats, seed, show)
     print_notes(returns.notes)
     tables = {_IMPUTATION: scores.imputation, _EDITING: scores.editing, _LASTING: scores.lasting}
     for heading, table in tables.items():
         out.print(f"\n{heading}\n")
+        if not survey.is_chain and "variable" in table:  # --out has each variable's rows
+            table = table[table["variable"] == "all"]
         text = table.to_string(index=False, float_format="{:.3f}".format, na_rep="-")
         out.print(text if len(table) else "No series has so many complete returns in a row: add --months.")
     if target:

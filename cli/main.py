@@ -29,7 +29,7 @@ def _top(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Edit and impute a repeated monthly survey. Start with `surveymend demo`."""
+    """Edit and impute a repeated survey. Start with `surveymend demo`."""
 
 
 def main() -> None:

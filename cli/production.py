@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -27,15 +27,15 @@ Overrides = Annotated[
 ]
 Register = Annotated[Path | None, typer.Option(help="The unit register. It persists until another is given.")]
 Reopen = Annotated[
-    str | None, typer.Option(metavar="YYYY-MM", help="Let frozen months be revised, from this one on.")
+    str | None, typer.Option(metavar="PERIOD", help="Let frozen periods be revised, from this one on.")
 ]
 Force = Annotated[bool, typer.Option("--force", help="Publish even if the imputed share is over the limit.")]
 AcceptSurvey = Annotated[
-    bool, typer.Option("--accept-survey", help="Apply a changed survey file to the open months.")
+    bool, typer.Option("--accept-survey", help="Apply a changed survey file to the open periods.")
 ]
 RegisterFrom = Annotated[
     str | None,
-    typer.Option(metavar="YYYY-MM", help="The register holds from this month on, as the whole survey."),
+    typer.Option(metavar="PERIOD", help="The register holds from this period on, as the whole survey."),
 ]
 AcceptTotals = Annotated[
     str | None,
@@ -51,15 +51,22 @@ def demo(
     folder: Annotated[Path, typer.Option("--dir", help="Where the demo's files and its store go.")] = Path(
         "demo"
     ),
+    survey: Annotated[
+        Literal["abattoirs", "business"],
+        typer.Option(help="Monthly abattoirs, or firms' quarterly accounts."),
+    ] = "abattoirs",
 ) -> None:
-    """Run a month of a simulated abattoir survey, from its files to its report."""
-    from ..data.abattoirs import write_demo
+    """Run a period of a simulated survey, from its files to its report."""
+    from ..data import abattoirs, business
     from ..tasks.ingest.request import Request
     from .console import out
 
     _check_demo_folder(folder)
-    files = write_demo(folder)
-    out.print(f"Wrote a simulated survey of abattoirs, with gaps and errors, to {folder}.")
+    files = (abattoirs if survey == "abattoirs" else business).write_demo(folder)
+    out.print(
+        f"Wrote a simulated survey of {'abattoirs' if survey == 'abattoirs' else 'firms'}, with gaps and "
+        f"errors, to {folder}."
+    )
     store = folder / "store"
     _carry_out(Request(files.survey, store, files.last, [files.returns]))
     out.print(f"The true values are in {files.truth}. For the units to ring first, try:")
@@ -70,7 +77,7 @@ def demo(
 def run(
     survey: SurveyFile,
     store: StoreFolder,
-    period: Annotated[str, typer.Option(metavar="YYYY-MM", help="The month to publish.")],
+    period: Annotated[str, typer.Option(metavar="PERIOD", help="The period to publish.")],
     files: FilesOrInbox = None,
     overrides: Overrides = None,
     register: Register = None,
@@ -82,7 +89,7 @@ def run(
     accept_totals: AcceptTotals = None,
     dry_run: DryRun = False,
 ) -> None:
-    """Edit, impute and publish one month, and revise the open months that late returns bear on."""
+    """Edit, impute and publish one period, and revise the open periods that late returns bear on."""
     from ..tasks.ingest.request import Request
 
     _carry_out(
@@ -108,8 +115,8 @@ def run(
 def backfill(
     survey: SurveyFile,
     store: StoreFolder,
-    first: Annotated[str, typer.Option("--from", metavar="YYYY-MM", help="The first month to publish.")],
-    last: Annotated[str, typer.Option("--to", metavar="YYYY-MM", help="The last one.")],
+    first: Annotated[str, typer.Option("--from", metavar="PERIOD", help="The first period to publish.")],
+    last: Annotated[str, typer.Option("--to", metavar="PERIOD", help="The last one.")],
     files: FilesOrInbox = None,
     overrides: Overrides = None,
     register: Register = None,
@@ -121,7 +128,7 @@ def backfill(
     accept_totals: AcceptTotals = None,
     dry_run: DryRun = False,
 ) -> None:
-    """Publish a range of months as month-by-month runs would. Give it again to resume."""
+    """Publish a range of periods as single runs would. Give it again to resume."""
     from ..tasks.ingest.request import Request
 
     _carry_out(
@@ -173,7 +180,7 @@ def serve(
     timezone: Annotated[str | None, typer.Option(help="The schedule's zone, such as Europe/Madrid.")] = None,
     name: Annotated[str, typer.Option(help="The deployment's name: one for each survey.")] = "monthly",
 ) -> None:
-    """Run every month on a schedule, as a Prefect deployment. Unset flags come from the survey file."""
+    """Run every period on a schedule, as a Prefect deployment. Unset flags come from the survey file."""
     from ..flows.serving import Schedule
     from .console import out
 

@@ -10,7 +10,7 @@ from .options import StoreFolder
 app = typer.Typer()
 
 PeriodOption = Annotated[
-    str | None, typer.Option("--period", metavar="YYYY-MM", help="The month; the latest by default.")
+    str | None, typer.Option("--period", metavar="PERIOD", help="The period; the latest by default.")
 ]
 AsOfOption = Annotated[
     int | None, typer.Option("--as-of", metavar="RUN", help="As published after this run, not the latest.")
@@ -28,9 +28,9 @@ def export(
     since: Annotated[
         int | None, typer.Option(metavar="RUN", help="Only what was revised after this run, with old values.")
     ] = None,
-    period: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="One month only.")] = None,
-    first: Annotated[str | None, typer.Option("--from", metavar="YYYY-MM", help="The first month.")] = None,
-    last: Annotated[str | None, typer.Option("--to", metavar="YYYY-MM", help="The last month.")] = None,
+    period: Annotated[str | None, typer.Option(metavar="PERIOD", help="One period only.")] = None,
+    first: Annotated[str | None, typer.Option("--from", metavar="PERIOD", help="The first period.")] = None,
+    last: Annotated[str | None, typer.Option("--to", metavar="PERIOD", help="The last period.")] = None,
     wide: Annotated[
         bool, typer.Option("--wide/--long", help="A column, or a row, for each variable.")
     ] = False,
@@ -42,7 +42,7 @@ def export(
     from ..tasks.store import Store
 
     if period and (first or last):
-        raise InputError("--period names one month, and --from and --to a range. Give one or the other.")
+        raise InputError("--period names one period, and --from and --to a range. Give one or the other.")
     opened = Store.open(store)
     ends = [(period, "--period")] * 2 if period else [(first, "--from"), (last, "--to")]
     start, end = (None if text is None else opened.calendar.parse(text, flag) for text, flag in ends)
@@ -89,7 +89,7 @@ def report(
     out: Annotated[Path, typer.Option(help="An .html file.")] = Path("report.html"),
     as_of: AsOfOption = None,
 ) -> None:
-    """Write a month's report as one HTML file."""
+    """Write a period's report as one HTML file."""
     from ..tasks.review.export import check_result_target
     from ..tasks.review.report import write_report
     from ..tasks.store import Store
@@ -110,7 +110,7 @@ def explain(
     out: Annotated[Path | None, typer.Option(help="Draw the plot: a .png, .svg or .pdf file.")] = None,
     as_of: AsOfOption = None,
 ) -> None:
-    """Say what one unit reported in a month, what was expected, and what was published and why."""
+    """Say what one unit reported in a period, what was expected, and what was published and why."""
     from ..tasks.review import explain as explaining
     from ..tasks.review.export import check_result_target
     from ..tasks.review.vintage import open_vintage

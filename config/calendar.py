@@ -24,7 +24,7 @@ MONTH_NAMES = (
 SPAN_FORMS = "Write 2024, 2024Q1, 2024-03, or a span such as 2024-04/2025-03."
 
 _MONTHS_IN_YEAR = len(MONTH_NAMES)
-_FIRST_YEAR = 1970
+_FIRST_YEAR, _FIRST_MONDAY = 1970, date(1969, 12, 29)
 _YEARS = range(1000, 3000)
 
 
@@ -42,7 +42,7 @@ class Calendar:
 
     @property
     def months(self) -> int:
-        """The length of a period."""
+        """The length of a period; 0 for a week."""
         return _MONTHS_IN_YEAR // self.per_year
 
     @property
@@ -60,6 +60,10 @@ class Calendar:
     def season(self, periods: Periods) -> Periods:
         """The place in the year, from 0 to `per_year` − 1."""
         return periods % self.per_year
+
+    def place_in_year(self, periods: NDArray[np.int64]) -> NDArray[np.int64]:
+        """From 0. It differs from the season only where years are not all of one length."""
+        return self.season(periods)
 
     def period_of(self, day: date) -> int:
         return self.number(day.year, (day.month - 1) // self.months + 1)
@@ -104,21 +108,57 @@ class Calendar:
         return period
 
 
+@dataclass(frozen=True)
+class WeeklyCalendar(Calendar):
+    """ISO weeks. The season has 52, so a year with a week 53 moves it by one."""
+
+    def number(self, year: int, nth: int) -> int:
+        return self.period_of(date(year, 1, 4)) + nth - 1  # 4 January is always in week 1
+
+    def year_and_nth(self, period: int) -> tuple[int, int]:
+        year, week, _ = self.first_day(period).isocalendar()
+        return year, week
+
+    def place_in_year(self, periods: NDArray[np.int64]) -> NDArray[np.int64]:
+        thursdays = self.first_days(periods) + 3
+        return (thursdays - thursdays.astype("datetime64[Y]")).astype(np.int64) // 7
+
+    def period_of(self, day: date) -> int:
+        return (day - _FIRST_MONDAY).days // 7
+
+    def periods_of(self, days: NDArray[np.datetime64]) -> NDArray[np.int64]:
+        return (days.astype("datetime64[D]") - np.datetime64(_FIRST_MONDAY)).astype(np.int64) // 7
+
+    def first_day(self, period: int) -> date:
+        return _FIRST_MONDAY + timedelta(weeks=int(period))
+
+    def first_days(self, periods: ArrayLike) -> NDArray[np.datetime64]:
+        return np.datetime64(_FIRST_MONDAY) + 7 * np.asarray(periods, np.int64)
+
+    def months_of(self, period: int) -> tuple[int, int]:
+        return MONTHLY.period_of(self.first_day(period)), MONTHLY.period_of(self.last_day(period))
+
+
+WEEKLY = WeeklyCalendar("weekly", "week", 52, "YYYY-Wnn, such as 2024-W07", "{}-W{:02}")
 MONTHLY = Calendar("monthly", "month", _MONTHS_IN_YEAR, "YYYY-MM, such as 2024-03", "{}-{:02}")
 QUARTERLY = Calendar("quarterly", "quarter", 4, "YYYY-Qn, such as 2024-Q1", "{}-Q{}")
 HALF_YEARLY = Calendar("half-yearly", "half-year", 2, "YYYY-Hn, such as 2024-H1", "{}-H{}")
 ANNUAL = Calendar("annual", "year", 1, "YYYY, such as 2024", "{}")
-CALENDARS = {calendar.frequency: calendar for calendar in (MONTHLY, QUARTERLY, ANNUAL)}
-BY_MONTHS = {calendar.months: calendar for calendar in CALENDARS.values()}
+CALENDARS = {calendar.frequency: calendar for calendar in (WEEKLY, MONTHLY, QUARTERLY, ANNUAL)}
+BY_MONTHS = {calendar.months: calendar for calendar in CALENDARS.values() if calendar.months}
 
 # T is for trimestre, and S for semestre.
 _BY_LETTER = {"-": MONTHLY, "m": MONTHLY, "q": QUARTERLY, "t": QUARTERLY, "h": HALF_YEARLY, "s": HALF_YEARLY}
+_BY_LETTER |= {"w": WEEKLY}
+_ROMAN = ("i", "ii", "iii", "iv")
 _SPELLINGS = [
     re.compile(spelling, re.IGNORECASE | re.ASCII)
     for spelling in (
         r"(?P<year>\d{4})(?P<letter>[-m])(?P<nth>\d\d?)",
         r"(?P<year>\d{4})[-_ :/]?(?P<letter>[qtsh])(?P<nth>\d)",
         r"(?P<letter>[qtsh])(?P<nth>\d)[-_ /]?(?P<year>\d{4})",
+        r"(?P<year>\d{4})[-_ :/]?(?P<letter>w)(?P<nth>\d\d?)",
+        r"(?P<letter>w)(?P<nth>\d\d?)[-_ /](?P<year>\d{4})",
         r"(?P<nth>\d)(?P<letter>[qtsh])[-_ /]?(?P<year>\d{4})",
     )
 ]
@@ -132,9 +172,18 @@ def read_period(text: str) -> tuple[Calendar, int] | None:
     for spelling in _SPELLINGS:
         if found := spelling.fullmatch(text):
             calendar, nth = _BY_LETTER[found["letter"].lower()], int(found["nth"])
-            exists = 1 <= nth <= calendar.per_year
-            return (calendar, calendar.number(int(found["year"]), nth)) if exists else None
+            return _if_exists(calendar, int(found["year"]), nth)
+    parts = sorted(re.split(r"[-/ .]+", text.lower()))
+    if len(parts) == 2 and re.fullmatch("[0-9]{4}", parts[0]) and parts[1] in _ROMAN:
+        return _if_exists(QUARTERLY, int(parts[0]), _ROMAN.index(parts[1]) + 1)
     return None
+
+
+def _if_exists(calendar: Calendar, year: int, nth: int) -> tuple[Calendar, int] | None:
+    if calendar == WEEKLY and year not in _YEARS:
+        return None
+    period = calendar.number(year, nth)
+    return (calendar, period) if calendar.year_and_nth(period) == (year, nth) else None
 
 
 def read_span(text: str) -> tuple[int, int] | None:
@@ -142,7 +191,7 @@ def read_span(text: str) -> tuple[int, int] | None:
     months: list[int] = []
     for end in re.split(r"/|\.\.", text, maxsplit=1):
         found = read_period(end)
-        if found is None or found[1] not in found[0].all_periods:
+        if found is None or found[0] == WEEKLY or found[1] not in found[0].all_periods:
             return None
         months += found[0].months_of(found[1])
     return (months[0], months[-1]) if months[0] <= months[-1] else None

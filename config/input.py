@@ -21,6 +21,8 @@ class Input(Section):
     missing: tuple[str, ...] = ()
     """The agency's own codes for a missing number."""
     dash: Literal["zero", "missing"] | None = None
+    blank: Literal["zero", "missing"] = "missing"
+    """What a blank means in a return that has any figure."""
     key_separator: str = Field(default=" - ", min_length=1)
     variable_column: str | None = None
     """With `value_column`, for files that have one row a variable."""

@@ -12,7 +12,7 @@ from pydantic_core import ErrorDetails
 from .errors import InputError, did_you_mean
 from .survey import Survey
 
-PRESETS = ("abattoirs",)
+PRESETS = ("abattoirs", "business")
 
 
 def load_survey(source: str | PathLike[str]) -> Survey:

@@ -17,12 +17,20 @@ METHODS = {
 }
 """The registry: each method's name, and its class. It is here so that a survey file can be checked, and an
 unknown method refused, without loading the engine."""
+QUESTIONNAIRE_METHODS = {
+    name: f"surveymend.engine.questionnaire:{path.partition(':')[2]}"
+    for name, path in METHODS.items()
+    if name != "paper"
+}
+"""The same for a survey that is no chain."""
 
 
 class Edit(Section):
     out_of_bounds: Literal["impute", "clip"] | None = None
     """Unset: as the method has it."""
     incompatible: Literal["flag", "replace"] = "flag"
+    tolerance: float = Field(default=0, ge=0, allow_inf_nan=False)
+    """By how much a rule may be off, on top of half a rounding step for each term."""
     alpha: float = Field(default=0.01, gt=0, lt=1)
     undo_slips: bool | None = None
     """Unset: as the method has it."""

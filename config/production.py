@@ -12,6 +12,12 @@ from .errors import InputError, did_you_mean
 from .section import Section
 
 _REGISTER_COLUMNS = ("unit", "group", "opened", "closed", "weight", "from", "to", "successor")
+_CRONS = {
+    "weekly": "0 6 * * 4",
+    "monthly": "0 6 15 * *",
+    "quarterly": "0 6 15 2,5,8,11 *",
+    "annual": "0 6 15 6 *",
+}
 
 
 class Production(Section):
@@ -34,7 +40,7 @@ class Production(Section):
     inbox: str | None = None
     """The folder that is read when a run is given no files."""
 
-    cron: str = "0 6 15 * *"
+    cron: str = _CRONS["monthly"]
     timezone: str = "UTC"
     lag: int = Field(default=1, ge=0)
     """How many periods before its scheduled time a scheduled run's period lies."""
@@ -43,6 +49,9 @@ class Production(Section):
     shard_size: int | None = Field(default=None, ge=1)
     dask: str | None = None
     """`local`, or a scheduler's address."""
+
+    def schedule(self, calendar: Calendar) -> str:
+        return self.cron if "cron" in self.model_fields_set else _CRONS[calendar.frequency]
 
     def scheduled_period(self, calendar: Calendar, scheduled: datetime, timezone: str | None = None) -> int:
         """The period that a run scheduled for this moment is to process."""

@@ -1,30 +1,33 @@
-"""The survey definition: its columns, its chain of variables and their bounds."""
+"""The survey definition: its columns, its variables, and their bounds and rules."""
 
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
-from .calendar import MONTHLY, Calendar
+from .calendar import CALENDARS, Calendar
 from .errors import InputError, did_you_mean
 from .input import Input
-from .method import Dated, Edit, Model, check_method
+from .method import METHODS, QUESTIONNAIRE_METHODS, Dated, Edit, Model, check_method
 from .production import Production
+from .rule_checks import contradiction
+from .rules import Rule, bound_rules, parse_rule, sign_rule
 from .section import Section
 
 Pair = tuple[float, float]
 UNBOUNDED: Pair = (0.0, math.inf)
 PERIODS_COVERED = "(periods covered)"
-MOST_VARIABLES = 12  # error localization tries every subset of them
+MOST_VARIABLES, MOST_RULES = 200, 300
+LONGEST_CHAIN = 12  # its error localization tries every subset of the variables
 
 
 class Variable(Dated):
     """Its periods are those in which the question is asked."""
 
     per: str | None = None
-    """The earlier variable that this one is a ratio to; unset for the base."""
+    """The earlier variable that this one is a ratio to; unset for a base."""
     decimals: int | None = Field(default=None, ge=-9, le=9)
     column: str | None = None
     """Its name in the data, where that differs from the variable's."""
@@ -32,6 +35,9 @@ class Variable(Dated):
     """Whether the base is a count. Unset: it is if it has no decimals."""
     stock: bool = False
     """A level at one time, which a running total or a return for several periods does not add up."""
+    negative: bool = False
+    reliability: float = Field(default=1, gt=0, le=1e6)
+    """The weight of changing it: one with 2 is changed about as reluctantly as two with 1."""
 
 
 class Survey(Section):
@@ -41,8 +47,12 @@ class Survey(Section):
     unit: str | tuple[str, ...]
     group: str | None = None
     period: str | tuple[str, str]
+    frequency: Literal["weekly", "monthly", "quarterly", "annual"] = "monthly"
     variables: dict[str, Variable]
     bounds: dict[str, Pair | dict[str, Pair]] = Field(default_factory=dict)
+    rules: dict[str, str] = Field(default_factory=dict)
+    soft_rules: dict[str, str] = Field(default_factory=dict)
+    """A return that breaks one is flagged, and not changed."""
     edit: Edit = Edit()
     model: Model = Model()
     input: Input = Input()
@@ -59,7 +69,36 @@ class Survey(Section):
 
     @property
     def calendar(self) -> Calendar:
-        return MONTHLY
+        return CALENDARS[self.frequency]
+
+    @property
+    def is_chain(self) -> bool:
+        """One base and a few ratios, with no other rule. Any other survey is a questionnaire."""
+        _, *later = variables = self.variables.values()
+        plain = not (
+            self.rules or self.soft_rules or any(v.negative or v.reliability != 1 for v in variables)
+        )
+        return plain and len(variables) <= LONGEST_CHAIN and all(variable.per for variable in later)
+
+    def written_rules(self) -> tuple[Rule, ...]:
+        """Those of `[rules]`, and then of `[soft_rules]`."""
+        parsed = []
+        for table, soft in (("rules", False), ("soft_rules", True)):
+            for name, text in getattr(self, table).items():
+                try:
+                    parsed.append(parse_rule(name, text, self.variables, soft))
+                except ValueError as error:
+                    raise InputError(f'{table}.{name} = "{text}": {error}') from None
+        return tuple(parsed)
+
+    def implied_rules(self, group: str | None) -> tuple[Rule, ...]:
+        """A group's bounds, and the signs."""
+        ratios = [(name, variable.per) for name, variable in self.variables.items() if variable.per]
+        bounds = [rule for name, per in ratios for rule in bound_rules(name, per, *self.limits(name, group))]
+        return (*bounds, *(sign_rule(name) for name, each in self.variables.items() if not each.negative))
+
+    def hard_rules(self, group: str | None) -> tuple[Rule, ...]:
+        return (*(rule for rule in self.written_rules() if rule.kind == "rule"), *self.implied_rules(group))
 
     @property
     def measures(self) -> dict[str, Variable]:
@@ -96,8 +135,21 @@ class Survey(Section):
         """This survey under another imputation method; None keeps its own."""
         if method is None:
             return self
-        model = self.model.model_copy(update={"method": check_method(method)})
+        model = self.model.model_copy(update={"method": self._offered(check_method(method))})
         return self.model_copy(update={"model": model})
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """Those that suit it."""
+        return tuple(METHODS if self.is_chain else QUESTIONNAIRE_METHODS)
+
+    def _offered(self, method: str) -> str:
+        if method not in self.methods:
+            raise InputError(
+                f'The method "{method}" needs one base, at most {LONGEST_CHAIN - 1} ratios, and no rules or '
+                f"negative values. Choose one of {', '.join(self.methods)}."
+            )
+        return method
 
     @field_validator("unit", "period", mode="before")
     @classmethod
@@ -117,12 +169,24 @@ class Survey(Section):
             raise ValueError(f'"{names[0]}" comes first, so it is the base. Remove its "per".')
         for place, name in enumerate(names[1:], start=1):
             per = variables[name].per
-            if per is None:
-                raise ValueError(f'"{name}" must be a ratio to an earlier variable. Add per = "{names[0]}".')
-            if per not in names[:place]:
+            if per is not None and per not in names[:place]:
                 hint = did_you_mean(per, names[:place])
                 raise ValueError(f'"{name}" has per = "{per}", which is not an earlier variable.{hint}')
         return variables
+
+    @model_validator(mode="after")
+    def _check_rules(self) -> Self:
+        if (count := len(self.rules) + len(self.soft_rules)) > MOST_RULES:
+            raise ValueError(
+                f"{count} rules are given. Give at most {MOST_RULES}, or split the questionnaire."
+            )
+        if twice := sorted(self.rules.keys() & self.soft_rules.keys()):
+            raise ValueError(f'"{twice[0]}" names both a rule and a soft rule. Rename one.')
+        if self.input.blank == "zero" and self.production.late_returns == "merge":
+            raise ValueError('input.blank = "zero" leaves no blanks for late_returns = "merge". Remove one.')
+        self._offered(self.model.method)
+        self.written_rules()
+        return self
 
     @field_validator("bounds", mode="before")
     @classmethod
@@ -165,10 +229,17 @@ class Survey(Section):
         base, *ratios = self.variables
         by_group = {name: table for name, table in self.bounds.items() if isinstance(table, dict)}
         for name in self.bounds:
-            if name == base:
-                raise ValueError(f'bounds.{name}: bounds are on ratios, and "{name}" is the base. Remove it.')
+            if name in self.variables and self.variables[name].per is None:
+                which = "the" if name == base else "a"
+                raise ValueError(
+                    f'bounds.{name}: bounds are on ratios, and "{name}" is {which} base. Remove it.'
+                )
             if name not in ratios:
                 raise ValueError(f'bounds.{name}: there is no variable "{name}".{did_you_mean(name, ratios)}')
+            if self.variables[name].negative or self.variables[str(self.variables[name].per)].negative:
+                raise ValueError(
+                    f"bounds.{name}: a ratio of values that may be negative has none. Use [rules]."
+                )
         groups = {group for table in by_group.values() for group in table}
         for name, table in by_group.items():
             if self.group is None:
@@ -177,6 +248,16 @@ class Survey(Section):
                 raise ValueError(
                     f'bounds.{name}: group "{absent[0]}" has bounds on another variable but none here. '
                     "Add a pair for it; [0, inf] means no bounds."
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _check_consistency(self) -> Self:
+        for group in (self.bounded_groups or [None]) if self.rules else ():
+            if names := contradiction(self.hard_rules(group)):
+                where = f' in group "{group}"' if group else ""
+                raise ValueError(
+                    f"rules: these contradict each other{where}: {', '.join(names)}. Correct one."
                 )
         return self
 

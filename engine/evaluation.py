@@ -12,6 +12,7 @@ from .rules.bounds import rounded
 
 ALL = "all"
 _HIDDEN_WHOLE, _HIDDEN_IN_PART = 0.05, 0.05
+_MOST_IN_A_PATTERN = 12
 _SLIPPED, _NUDGED = 0.02, 0.02
 _MISREPORTING = 0.12  # of the series
 _WORST_LASTING_ERROR = np.log(1000)
@@ -29,8 +30,12 @@ class Estimates(NamedTuple):
 
 
 def scorable(spec: Spec, values: Floats, group: Ints, series: Ints, period: Ints) -> Mask:
-    """Returns that can stand for the truth: complete, positive, in bounds, and after another such return."""
-    sound = (values > 0).all(axis=1) & spec.bounds(group).hold(values)
+    """Returns that can stand for the truth: complete, sound, in a chain positive, and after another such."""
+    if spec.is_chain:
+        sound = (values > 0).all(axis=1) & spec.bounds(group).hold(values)
+    else:
+        sound = ~np.isnan(values).any(axis=1) & values.any(axis=1)
+        sound &= spec.rulebook.hold(values, group, np.ones(spec.width, bool))
     follows = (np.diff(series) == 0) & (np.diff(period) == 1) & sound[:-1]
     return sound & np.r_[False, follows]
 
@@ -42,6 +47,9 @@ def _share(count: int, rng: np.random.Generator) -> Floats:
 
 def hide(truth: Floats, rng: np.random.Generator) -> Mask:
     (count, width), draw = truth.shape, _share(len(truth), rng)
+    if width > _MOST_IN_A_PATTERN:
+        half = (rng.random(truth.shape) < 0.5) & (draw < _HIDDEN_WHOLE + _HIDDEN_IN_PART)[:, None]
+        return half | (draw < _HIDDEN_WHOLE)[:, None]
     whole = 2**width - 1
     pattern = np.where(draw < _HIDDEN_WHOLE, whole, rng.integers(1, max(whole, 2), count))
     return (pattern[:, None] >> np.arange(width) & 1 == 1) & (draw < _HIDDEN_WHOLE + _HIDDEN_IN_PART)[:, None]
@@ -51,7 +59,7 @@ def corrupt(truth: Floats, spec: Spec, rng: np.random.Generator) -> tuple[Floats
     """The returns with errors, and the cells that slipped by a power of ten or were moved by a quarter."""
     (count, width), draw = truth.shape, _share(len(truth), rng)[:, None]
     one = np.arange(width) == rng.integers(width, size=(count, 1))
-    slipped = (draw < _SLIPPED) & (one | (draw < _SLIPPED / 5))
+    slipped = (draw < _SLIPPED) & (one | (draw < _SLIPPED / 5)) & (truth != 0)
     nudged_values = rounded(truth * rng.choice([0.75, 1.25], (count, 1)), spec.step)
     nudged = (draw >= _SLIPPED) & (draw < _SLIPPED + _NUDGED) & one & (nudged_values != truth)
     values = np.where(slipped, truth * rng.choice([10, 100, 1000], (count, 1)), truth)
@@ -64,14 +72,28 @@ def hidden_cells(spec: Spec, truth: Floats, hidden: Mask, out: Estimates) -> pd.
     return pd.DataFrame(
         {
             "variable": names[variable],
-            "missing": ["whole return" if gaps.all() else " + ".join(names[gaps]) for gaps in hidden[row]],
-            "truth": true,
+            "missing": [_pattern(spec, gaps) for gaps in hidden[row]],
+            "truth": np.abs(true),
             "error": value - true,
-            "log_error": np.minimum(np.abs(np.log(np.maximum(value, 1e-300) / true)), _WORST_LOG_ERROR),
+            "log_error": np.minimum(_log_errors(spec, out.value, truth)[hidden], _WORST_LOG_ERROR),
             "alarm": out.p_value[hidden] < spec.edit.alpha,
             "covered": (out.lower[hidden] <= true) & (true <= out.upper[hidden]),
         }
     )
+
+
+def _pattern(spec: Spec, gaps: Mask) -> str:
+    if gaps.all():
+        return "whole return"
+    return " + ".join(np.array(spec.variables)[gaps]) if spec.is_chain else "part of the return"
+
+
+def _log_errors(spec: Spec, value: Floats, truth: Floats) -> Floats:
+    """Where zeros and negative values are sound, the log is straightened near zero."""
+    if spec.is_chain:
+        return np.abs(np.log(np.maximum(np.nan_to_num(value), 1e-300) / truth))
+    bend = np.maximum(0.1 * np.median(np.abs(truth), axis=0), np.maximum(spec.step, 1e-9))
+    return np.nan_to_num(np.abs(np.arcsinh(value / bend) - np.arcsinh(truth / bend)), nan=np.inf)
 
 
 def tested_cells(spec: Spec, truth: Floats, slipped: Mask, nudged: Mask, out: Estimates) -> pd.DataFrame:
@@ -108,10 +130,10 @@ def misreport(
     return values, kind
 
 
-def misreported_returns(truth: Floats, sent: Floats, kind: Ints, out: Estimates) -> pd.DataFrame:
+def misreported_returns(spec: Spec, truth: Floats, sent: Floats, kind: Ints, out: Estimates) -> pd.DataFrame:
     wrong = (kind >= 0) & (np.abs(sent - truth) > 0).any(axis=1)
     changed, flagged = (out.value != sent).any(axis=1), out.flagged.any(axis=1)
-    error = np.abs(np.log(np.maximum(np.nan_to_num(out.value), 1e-300) / truth))
+    error = _log_errors(spec, out.value, truth)
     columns = {
         "kind": np.array(list(SPELLS))[kind],
         "silent": ~changed & ~flagged,

@@ -61,6 +61,20 @@ def predict_totals(totals: Floats, per_year: int, vouched: Floats, accepted: Mas
     return Prediction(expected, lower, upper, off, since)
 
 
+def predict_signed_too(
+    totals: Floats, size: Floats, signed: Mask, per_year: int, vouched: Floats, accepted: Mask
+) -> Prediction:
+    """A total that may be negative has no logs. In their place, its changes are taken relative to its last
+    `size`, the sum of the absolute values."""
+    before = _lagged(size, 1)
+    before = np.where(before > 0, before, np.where(size > 0, size, 1))
+    level = np.nancumsum(np.diff(totals, axis=1, prepend=np.nan) / before, axis=1).clip(-300, 300)
+    stand_in, signed = np.where(np.isnan(totals), np.nan, np.exp(level)), signed[:, None]
+    found = predict_totals(np.where(signed, stand_in, totals), per_year, vouched * ~signed, accepted)
+    ends = (np.where(signed, totals + (np.log(end.clip(1e-300)) - level) * before, end) for end in found[:3])
+    return Prediction._make([*ends, found.off, found.since])
+
+
 def _usual_changes(logs: Floats, per_year: int) -> tuple[Floats, Floats]:
     """The change in logs that each period's past predicts, and the limit on its error."""
     change = np.diff(logs, axis=1, prepend=np.nan)

@@ -10,10 +10,11 @@ from functools import partial
 from typing import Protocol, TypeVar
 
 from .imputation.recursion import run_recursion
-from .methods import Method, UnitModel, method_of
+from .methods import Described, Fitted, Method, method_of
 from .panel.block import Block, Cells
 from .panel.state import Memory
 from .panel.workspace import MemoryWorkspace, Shard, Workspace
+from .questionnaire.recursion import run_questionnaire
 from .screening.hard_edits import apply_edits
 
 T = TypeVar("T")
@@ -32,7 +33,7 @@ class Stages(Protocol[Result]):
     def screen_and_impute(self) -> Result: ...
 
 
-def run(method: type[Method], stages: Stages[T]) -> T:
+def run(method: type[Fitted], stages: Stages[T]) -> T:
     stages.edit()
     for fit_pass in range(len(method.passes)):
         stages.fit(fit_pass)
@@ -56,7 +57,7 @@ def fit(workspace: Workspace, shard: int, fit_pass: int) -> None:
     for span in workspace.spans:
         data = Shard(workspace, shard, span)
         memory = Memory(state, len(data.block.group))
-        for group_fit in method_of(workspace.spec.model).passes[fit_pass]:
+        for group_fit in method_of(workspace.spec).passes[fit_pass]:
             workspace.add(group_fit.tally(data, memory), span, shard)
         state = memory.saved()
         workspace.keep_state(state, span, stage, shard)
@@ -68,7 +69,7 @@ def combine(workspace: Workspace, fit_pass: int) -> None:
     state = workspace.state(stage)
     for span in workspace.spans:
         memory = Memory(state, 1 + len(spec.groups))
-        for group_fit in method_of(spec.model).passes[fit_pass]:
+        for group_fit in method_of(spec).passes[fit_pass]:
             sums = workspace.added(group_fit.sums, span)
             workspace.save(group_fit.solve(spec, span, sums, memory), span)
         state = memory.saved()
@@ -82,7 +83,7 @@ class Imputed:
     shard: int
     block: Block
     cells: Cells
-    model: UnitModel
+    model: Described
     """As it stands after the span's last period."""
 
 
@@ -92,16 +93,21 @@ def screen_and_impute(workspace: Workspace, shard: int) -> Iterator[Imputed]:
     These cannot be stages of their own. To tell which value of a return is wrong takes its forecast, and
     that forecast rests on what was published for the period before.
     """
-    method = method_of(workspace.spec.model)(workspace.spec)
     state = workspace.state("impute", shard)
     for span in workspace.spans:
         data = Shard(workspace, shard, span)
         memory = Memory(state, len(data.block.group))
-        model = method.model(data, memory)
-        cells = run_recursion(data, method, model, memory)
+        cells, model = _recursion(data, memory)
         state = memory.saved()
         workspace.keep_state(state, span, "impute", shard)
         yield Imputed(shard, data.block, cells, model)
+
+
+def _recursion(data: Shard, memory: Memory) -> tuple[Cells, Described]:
+    if issubclass(kind := method_of(data.spec), Method):
+        model = (method := kind(data.spec)).model(data, memory)
+        return run_recursion(data, method, model, memory), model
+    return run_questionnaire(data, memory)
 
 
 def _fit_stage(fit_pass: int) -> str:
@@ -120,7 +126,7 @@ def _in_turn(_: str, work: Callable[[int], T], shards: range) -> Iterable[T]:
 
 def run_in_memory(workspace: MemoryWorkspace, each_shard: EachShard = _in_turn) -> Iterator[Imputed]:
     """The results, by shard and then by span. The last stage works as they are asked for."""
-    return run(method_of(workspace.spec.model), _InMemory(workspace, each_shard))
+    return run(method_of(workspace.spec), _InMemory(workspace, each_shard))
 
 
 @dataclass(frozen=True)

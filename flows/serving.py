@@ -27,7 +27,7 @@ class Schedule:
     def checked(
         cls, name: str, survey: str, store: Path, inbox: Path | None, cron: str | None, timezone: str | None
     ) -> Self:
-        """Mistakes are found now, and not next month. What is None comes from the survey file."""
+        """Mistakes are found now, and not at the next run. What is None comes from the survey file."""
         definition = load_survey(survey)
         settings = definition.production
         if not name or set(name) & set("/%&><"):
@@ -45,7 +45,7 @@ class Schedule:
             str(Path(survey).absolute()) if Path(survey).is_file() else survey,
             found.path,
             inbox.absolute(),
-            check_cron(cron or settings.cron),
+            check_cron(cron or settings.schedule(definition.calendar)),
             check_timezone(timezone or settings.timezone),
         )
 

@@ -52,7 +52,7 @@ def run_stages(job: Job, tasks: Tasks, show: Show = show_nothing) -> RunSummary:
         show(activity, 0, 0)
         folder = tasks.ingest(job, step)
         if step.periods:
-            pipeline.run(method_of(job.survey.model), _OnDisk(job, tasks, folder, activity, show))
+            pipeline.run(method_of(job.survey), _OnDisk(job, tasks, folder, activity, show))
         tasks.publish(job, step, folder)
     show("Writing the report", 0, 0)
     return tasks.report(job)
@@ -82,7 +82,7 @@ class _OnDisk:
     def __init__(self, job: Job, tasks: Tasks, folder: Path, activity: str, show: Show) -> None:
         self._job, self._tasks, self._work = job, tasks, WorkFolder(folder)
         self._activity, self._show, self._done = activity, show, 0
-        rounds = len(method_of(job.survey.model).passes) + 2
+        rounds = len(method_of(job.survey).passes) + 2
         self._total = rounds * self._work.plan.batches + 1  # the last part is to publish
 
     def edit(self) -> None:

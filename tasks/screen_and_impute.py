@@ -11,7 +11,9 @@ import numpy as np
 import pyarrow as pa
 
 from ..engine import pipeline
+from ..engine.arrays import Ints
 from ..engine.panel.block import Block, Cells
+from ..engine.panel.spec import Spec
 from .store.parts import part_path
 from .tables.cells import cells_table, model_table
 from .tables.parquet import write_parquet
@@ -30,13 +32,14 @@ def screen_and_impute(folder: Path, batch: int) -> None:
 
 def _write_shard(work: WorkFolder, shard: int) -> None:
     series = work.series(shard)
-    sums, unused_overrides = [], []
+    sums, unused_overrides, rule_counts = [], [], []
 
     def row_groups() -> Iterator[pa.Table]:
         for imputed in pipeline.screen_and_impute(work, shard):
             for block, cells in _published_parts(imputed, work):
                 table = cells_table(series, work.spec, block, cells)
                 sums.append(total_sums(table, work.registers.design(series, block.first)))
+                rule_counts.extend(_rule_counts(work.spec, block))
                 if block.overrides is not None:
                     unused_overrides.append(np.isfinite(block.overrides[~cells.present]).sum())
                 yield table
@@ -47,7 +50,15 @@ def _write_shard(work: WorkFolder, shard: int) -> None:
 
     write_parquet(part_path(work.draft, "cells", shard), row_groups())
     write_parquet(work.totals_path(shard), [part for part in sums if part.num_rows] or [_NO_SUMS])
+    np.save(work.rule_counts_path(shard), rule_counts)
     work.unused_overrides_path(shard).write_text(str(sum(unused_overrides)), "ascii")
+
+
+def _rule_counts(spec: Spec, block: Block) -> Iterator[Ints]:
+    """Of the returns as they were reported."""
+    for at, asked in enumerate(spec.is_asked(block.periods)):
+        rows = block.received[:, at]
+        yield spec.rulebook.counts(block.reported[rows, at], block.group[rows], asked)
 
 
 def _published_parts(imputed: pipeline.Imputed, work: WorkFolder) -> Iterator[tuple[Block, Cells]]:

@@ -40,6 +40,7 @@ def impute_period(
         spread=forecast.spread,
         finding=screened.finding,
         basis=screened.basis,
+        rule=np.full(risk.shape, -1, np.int16),
         p_value=screened.p_value,
     )
     if (rows := np.flatnonzero(some(np.isnan(out.value) | (out.basis == Basis.CLIPPED)))).size:

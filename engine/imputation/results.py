@@ -27,13 +27,15 @@ class PeriodResults:
     """The forecast's standard deviation, of the log base and of each log ratio."""
     finding: Ints
     basis: Ints
+    rule: Ints
     p_value: Floats
 
     @classmethod
     def blank(cls, *shape: int) -> "PeriodResults":
         value, lower, upper, expected, risk, spread = (np.full(shape, np.nan) for _ in range(6))
         finding, basis = np.full(shape, Finding.NOT_OPEN, np.int8), np.zeros(shape, np.int8)
-        return cls(value, lower, upper, expected, risk, spread, finding, basis, np.full(shape[:-1], np.nan))
+        rule, p_value = np.full(shape, -1, np.int16), np.full(shape[:-1], np.nan)
+        return cls(value, lower, upper, expected, risk, spread, finding, basis, rule, p_value)
 
     def __getitem__(self, index: int | slice | tuple[Ints, Ints]) -> "PeriodResults":
         return PeriodResults(**{name: array[index] for name, array in vars(self).items()})
@@ -69,7 +71,7 @@ class PeriodResults:
         status = np.select(list(cases.values()), [np.int8(case) for case in cases], np.int8(Status.REPORTED))
         basis = np.where((self.basis == Basis.NONE) & (self.value != reported), edited.basis, self.basis)
 
-        numbers = ("value", "lower", "upper", "p_value", "expected", "risk")
+        numbers = ("value", "lower", "upper", "p_value", "expected", "risk", "rule")
         columns = {name: getattr(self, name) for name in numbers}
         columns |= {
             "status": status,
@@ -85,6 +87,7 @@ class PeriodResults:
             self.finding[cells] == Finding.INCOMPATIBLE, Finding.SUSPECT, Finding.ACCEPTED
         )
         self.basis[cells], self.lower[cells], self.upper[cells] = Basis.NONE, np.nan, np.nan
+        self.rule[cells] = -1
 
 
 def set_intervals(out: PeriodResults, cells: tuple[Ints, ...], reach: Floats, step: Floats) -> None:

@@ -38,18 +38,11 @@ class Published:
     shift: LevelShift
 
 
-class UnitModel(ABC):
-    """Each series' own model, for one shard: `forecast` and then `learn`, once for each period in turn."""
+class Described:
+    """What a shard's models tell the store about themselves."""
 
     def __init__(self, shard: Shard) -> None:
         self.spec, self.block, self.bounds = shard.spec, shard.block, shard.bounds
-
-    @abstractmethod
-    def forecast(self, at: int) -> list[ReturnForecast]:
-        """Forecasts that together cover each series once."""
-
-    @abstractmethod
-    def learn(self, at: int, published: Published) -> None: ...
 
     def coefficients(self) -> ModelTable:
         """The store's table `models`."""
@@ -61,15 +54,31 @@ class UnitModel(ABC):
         return diagnostics_table(self.spec, none, none > 0, {}, {})
 
 
-class Method(ABC):
-    """A method owns its fits, its series' model and its editing policy. The rest is common to all."""
+class UnitModel(Described, ABC):
+    """Each series' own model, for one shard: `forecast` and then `learn`, once for each period in turn."""
+
+    @abstractmethod
+    def forecast(self, at: int) -> list[ReturnForecast]:
+        """Forecasts that together cover each series once."""
+
+    @abstractmethod
+    def learn(self, at: int, published: Published) -> None: ...
+
+
+class Fitted:
+    """What the stages need to know of any method, for a chain or for a questionnaire."""
 
     passes: ClassVar[tuple[tuple[GroupFit[Any], ...], ...]] = (COMMON_FITS,)
-    """The fits of each pass over the shards; a later pass may read an earlier one. The first has the
-    `COMMON_FITS`."""
-    policy_class: ClassVar[type[Policy]] = Policy
+    """The fits of each pass over the shards; a later pass may read an earlier one. For a chain, the first has
+    the `COMMON_FITS`."""
     settings: ClassVar[tuple[str, ...]] = ()
     """The keys of `[model]` that it reads."""
+
+
+class Method(Fitted, ABC):
+    """A method for a chain owns its fits, its series' model and its editing policy. The rest is common."""
+
+    policy_class: ClassVar[type[Policy]] = Policy
 
     def __init__(self, spec: Spec) -> None:
         self.policy = self.policy_class.of(spec.edit)

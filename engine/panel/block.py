@@ -101,6 +101,8 @@ class Cells:
     risk: Floats
     """The expected absolute error left in `value`, in its own units."""
     flagged: Mask
+    rule: Ints
+    """A place in the rulebook's names, or −1."""
 
     def during(self, places: slice) -> "Cells":
         return Cells(**{field.name: getattr(self, field.name)[:, places] for field in fields(self)})

@@ -67,6 +67,10 @@ class Finding(_Worded):
     NEVER_ANSWERED = 33, "due by the register, but the unit has never sent a return"
     NOT_ASKED = 34, "reported for a period in which the survey does not ask for it"
     DROPPED = 35, "dropped from the totals after a long silence"
+    BREAKS_RULE = 36, "the return breaks a rule, and this value is the likeliest to be wrong"
+    BREAKS_MANY_RULES = 37, "the return breaks so many rules that a smaller change may have been missed"
+    SOFT_RULE = 38, "breaks a soft rule; kept, and flagged for review"
+    RULE_NOT_KEPT = 39, "no rounded values were found that keep a rule, so it is still broken"
 
 
 class Basis(_Worded):
@@ -94,6 +98,8 @@ class Basis(_Worded):
     INCREASE = 19, "the increase on the last running total"
     RESCALED_BY_ANALYST = 20, "multiplied by an analyst's factor"
     PEERS_AT_REST = 21, "zero, as most of its peers reported"
+    DEDUCED = 22, "deduced from the rules and the rest of the return"
+    SIGN_CHANGED = 23, "its sign was changed"
 
 
 STATUS_NAMES = [status.name.lower() for status in Status]

@@ -31,15 +31,6 @@ class Bounds:
         least, most = self._upwards(values, self.step / 2)
         return every(~(values < 0) & (least <= most * (1 + _SLACK)))
 
-    def breaches(self, values: Floats) -> Mask:
-        """The ratios that break their own bounds, however their two figures were rounded."""
-        parent, play = [0, *self.parent[1:]], self.step / 2
-        below, below_play = values[..., parent], play[parent]
-        with np.errstate(invalid="ignore", over="ignore"):
-            too_low = values + play < self.low * (below - below_play)
-            too_high = values - play > self.high * (below + below_play)
-        return (too_low | too_high) & (values >= 0) & (below >= 0)
-
     def ranges(self, values: Floats, play: Floats) -> tuple[Floats, Floats]:
         """The least and most that each variable can be when known ones may move by `play`.
 

@@ -41,7 +41,7 @@ def coverage(
 
     before = np.maximum.accumulate(np.where(is_running, at, -year - 1), axis=1)
     before = np.concatenate([np.full_like(before[:, :1], -year - 1), before[:, :-1]], axis=1)
-    into_year = (spec.calendar.season(first + at) - (spec.edit.year_starts - 1)) % year
+    into_year = spec.calendar.place_in_year(first + at - (spec.edit.year_starts - 1))
     this_year = before >= at - into_year
     increase = reported - this_year * zero_filled(np.take_along_axis(reported, np.maximum(before, 0), axis=1))
     amount = np.where(is_running, increase, reported)

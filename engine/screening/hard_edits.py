@@ -32,7 +32,7 @@ def apply_edits(spec: Spec, block: Block) -> Edited:
     if not (asked := spec.is_asked(block.periods)).all():
         values, by_analyst, confirmed = np.where(asked, values, np.nan), by_analyst & asked, confirmed & asked
     values = by_period(values)
-    passes = spec.bounds(block.group).hold(values)
+    passes = spec.hold(values, block.group, block.periods)
     return Edited(values, by_period(by_analyst), by_period(confirmed), by_period(basis), passes)
 
 

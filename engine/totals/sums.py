@@ -36,6 +36,8 @@ class TotalSums(Record):
     """Each (total,). From `reported` on they count cells."""
 
     value: Floats
+    size: Floats
+    """Of the absolute values, like the next."""
     estimated: Floats
     forecasts: Floats
     """The estimates that no value of their own return informed."""
@@ -49,6 +51,7 @@ class TotalSums(Record):
     flagged: Floats
     not_open: Floats
     blank: Floats
+    below_zero: Floats
 
     @property
     def series(self) -> Floats:
@@ -69,6 +72,7 @@ class CellTerms:
     def __init__(self, cells: CellColumns) -> None:
         counted = {name: cells.status == number for number, name in enumerate(STATUS_NAMES)}
         counted |= {"flagged": cells.flagged, "not_open": cells.not_open, "blank": np.isnan(cells.reported)}
+        counted["below_zero"] = (cells.value < 0) | (cells.lower < 0)
         self._terms = [
             whole_numbers(name, np.flatnonzero(is_), np.ones(is_.sum())) for name, is_ in counted.items()
         ]
@@ -83,7 +87,8 @@ class CellTerms:
         estimated = np.isin(cells.status, (Status.IMPUTED, Status.CORRECTED))
         self._terms += [
             digits("value", weighted),
-            digits("estimated", weighted * estimated),
+            digits("size", np.abs(weighted)),
+            digits("estimated", np.abs(weighted) * estimated),
             digits("forecasts", weighted * (estimated & ~cells.tested)),
         ]
 
@@ -111,17 +116,20 @@ class TotalFigures(NamedTuple):
     upper: Floats
     imputed_share: Floats
     response_rate: Floats
+    size: Floats
 
 
 def total_figures(sums: TotalSums, part_of: Ints) -> TotalFigures:
     """`part_of` is as for `total_interval`."""
     value = np.where(sums.series > sums.unresolved, sums.value, np.nan)
+    size = np.where(np.isnan(value), np.nan, sums.size)
     below, above = total_interval(sums.errors, sums.surprises, sums.forecasts, part_of)
     with np.errstate(invalid="ignore", divide="ignore"):
         return TotalFigures(
             value=value,
-            lower=value + np.maximum(below, -sums.estimated),  # no true value is negative
+            lower=value + np.where(sums.below_zero > 0, below, np.maximum(below, -sums.estimated)),
             upper=value + above,
-            imputed_share=np.where(value == 0, 0, np.clip(sums.estimated / value, 0, 1)),
+            imputed_share=np.where(size == 0, 0, np.clip(sums.estimated / size, 0, 1)),
             response_rate=sums.answered / sums.due,
+            size=size,
         )

@@ -46,6 +46,7 @@ def evaluate(
 ) -> Evaluation:
     """Score `methods` on the last `months` of `returns`, over `repeats` random draws of the damage."""
     survey = survey if isinstance(survey, Survey) else load_survey(survey)
+    methods = survey.methods if methods == tuple(METHODS) else methods
     return evaluate_returns(frame_returns(returns, survey), survey, methods, months, repeats, seed)
 
 
@@ -84,7 +85,9 @@ def evaluate_returns(
                 scoring.tested_cells(spec, truth, slipped, nudged, edited).assign(method=method)
             )
             screened = _estimates(returns, rows, sent, its_survey, start)
-            misreported.append(scoring.misreported_returns(truth, sent, kind, screened).assign(method=method))
+            misreported.append(
+                scoring.misreported_returns(spec, truth, sent, kind, screened).assign(method=method)
+            )
     return Evaluation(
         scoring.imputation_table(pd.concat(hidden_cells)),
         scoring.editing_table(pd.concat(tested_cells)),

@@ -17,7 +17,7 @@ from ..tables.returns import Returns
 from .reading import expand
 from .reading.text import counted
 from .register import check_coverage, read_register
-from .returns import read_returns
+from .returns import check_frequency, read_returns, rule_notes
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,8 @@ class InputSummary:
     variables: pd.DataFrame
     """One row a variable: counts of each kind of value, and their range."""
     notes: tuple[str, ...]
+    rules: pd.DataFrame
+    """One row for each rule and bound: the returns that pass it, fail it, or cannot be tested."""
 
 
 def check_files(sources: Sequence[str | Path], survey_file: str | Path) -> InputSummary:
@@ -42,7 +44,8 @@ def check_files(sources: Sequence[str | Path], survey_file: str | Path) -> Input
         except InputError as also:
             raise InputError(f"{error}\n\nIn the register: {also}") from None
         raise
-    notes = list(returns.notes)
+    check_frequency(returns, survey)
+    notes = [*returns.notes, *rule_notes(survey)]
     if register_path:
         register, remarks = read_register(register_path, survey, returns.groups)
         notes += [*remarks, *check_coverage(register, returns.series, str(register_path))]
@@ -63,8 +66,7 @@ def _describe(returns: Returns, survey: Survey, files: int, notes: list[str]) ->
             f"{counted(len(silent), calendar.noun)} with no return at all, from {calendar.label(silent[0])}."
         )
     rows = {}
-    bounds = Spec.of(survey, returns.groups).bounds(group_numbers(returns.series, returns.groups))
-    breaches = bounds[returns.row_series].breaches(returns.values[:, : len(survey.variables)]).sum(axis=0)
+    rules = _rule_counts(returns, survey)
     for place, (name, variable) in enumerate(survey.variables.items()):
         values = returns.values[:, place]
         present = values[~np.isnan(values)]
@@ -72,14 +74,32 @@ def _describe(returns: Returns, survey: Survey, files: int, notes: list[str]) ->
             "missing": len(values) - len(present),
             "zero": np.count_nonzero(present == 0),
             "negative": np.count_nonzero(present < 0),
-            "out of bounds": breaches[place],
+            "out of bounds": rules["failures"].get(f"bounds.{name}", 0),
             "least": present.min() if len(present) else np.nan,
             "median": np.median(present) if len(present) else np.nan,
             "most": present.max() if len(present) else np.nan,
         }
         if finer := np.count_nonzero(_finer_than(present, variable.decimals)):
             notes.append(f"{name}: {counted(int(finer), 'value')} finer than decimals = {variable.decimals}.")
-    return InputSummary(summary, pd.DataFrame.from_dict(rows, orient="index"), tuple(notes))
+    return InputSummary(
+        summary,
+        pd.DataFrame.from_dict(rows, orient="index"),
+        tuple(notes),
+        rules[~rules.index.str.endswith(" >= 0")],
+    )
+
+
+def _rule_counts(returns: Returns, survey: Survey) -> pd.DataFrame:
+    spec, periods = Spec.of(survey, returns.groups), returns.periods
+    group = group_numbers(returns.series, returns.groups)[returns.row_series]
+    counts = np.zeros((len(spec.rulebook.names), 3), int)
+    questionnaires, of_period = np.unique(spec.is_asked(periods), axis=0, return_inverse=True)
+    for number, asked in enumerate(questionnaires):
+        rows = of_period[returns.row_period - periods.start] == number
+        counts += spec.rulebook.counts(returns.values[rows, : spec.width], group[rows], asked)
+    return pd.DataFrame(
+        counts, pd.Index(spec.rulebook.names, dtype="str"), ["passes", "failures", "untestable"]
+    )
 
 
 def _finer_than(values: Floats, decimals: int | None) -> Mask:

@@ -27,7 +27,7 @@ from .register import check_coverage, read_register, series_in
 from .request import Request
 from .restatement import History, Restatement, Scenario, SentRows, Void
 from .retraction import retraction_of
-from .returns import read_returns
+from .returns import check_frequency, read_returns, rule_notes
 
 
 @dataclass
@@ -86,7 +86,8 @@ def receive(request: Request, survey: Survey, store: Store) -> Delivery:
 def receive_without_store(returns: Returns, survey: Survey) -> tuple[Returns, Delivery]:
     """As for a first run, with the register and the overrides that the survey file names. Gives the returns
     that stand, numbered by all the series."""
-    delivery = Delivery(returns.series, arrival=Arrival(returns), notes=list(returns.notes))
+    delivery = Delivery(returns.series, arrival=Arrival(returns), notes=[*returns.notes, *rule_notes(survey)])
+    check_frequency(returns, survey)
     delivery.notes += _unknown_running_units(delivery.series, survey)
     no_store = Store(Path(), runs=())
     _receive_register(delivery, survey, None, no_store)
@@ -117,6 +118,9 @@ def _receive_returns(delivery: Delivery, request: Request, survey: Survey, store
     delivery.files += unread.values()
     known_groups = [group for group in delivery.groups if group]
     returns = read_returns(list(unread), survey, known_groups, by_file=True)
+    if not store.runs():
+        check_frequency(returns, survey)
+        delivery.notes += rule_notes(survey)
     keys = keys_table(returns.series)
     delivery.add_series(new := keys.filter(pa.array(places(delivery.series, keys) < 0)))
     delivery.arrival = compare(returns, survey, store)

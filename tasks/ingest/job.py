@@ -67,8 +67,8 @@ class Job:
             self.survey = parse_survey(self.survey_text, str(request.survey))
             self.asked_from = store.run().asked_from if store.runs() else {}
             self.survey = self.survey.asking_from(self.asked_from)
-            self.asked = request.periods(self.survey.calendar)
             changed, notes = survey_changes.review(self.survey, store, request)
+            self.asked = request.periods(self.survey.calendar)
             self.delivery = receive(request, self.survey, store)
             notes += self._date_new_variables()
         self.news, self.notes = (

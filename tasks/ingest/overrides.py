@@ -92,7 +92,9 @@ class _Form:
         self.unit_column, self.value_column = unit_columns[0], first_present(table, "new_value", "value")[0]
         self.unit = table.key(unit_columns, survey.input.key_separator)
         self.group = spell_groups(table, group, survey, series["group"].dropna().unique().tolist())
-        self.period = table.months(period[0] if len(period) == 1 else (period[0], period[1]))
+        self.period = table.periods(
+            period[0] if len(period) == 1 else (period[0], period[1]), survey.calendar
+        )
         self.who, self.why = table.text("who"), table.text("why")
         self.variable = table.text("variable") if table.has("variable") else np.full(len(table), "")
         # Either of these two may be absent; without both, the reader names the missing action.

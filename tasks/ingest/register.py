@@ -23,7 +23,10 @@ def read_register(path: Path, survey: Survey, groups: Sequence[str | None]) -> t
     table = read_table(path, optional=clues, options=survey.input.for_other_files())
     unit_columns = first_present(table, survey.unit, "unit")
     group_column = next((name for name in (survey.group, "group") if name and table.has(name)), None)
-    (opened, closed), (first, last) = _span(table, "opened", "closed"), _span(table, "from", "to")
+    (opened, closed), (first, last) = (
+        _span(table, survey.calendar, "opened", "closed"),
+        _span(table, survey.calendar, "from", "to"),
+    )
     columns = {
         "unit": _text(table.key(unit_columns, survey.input.key_separator)),
         "group": _text(spell_groups(table, group_column, survey, groups)),
@@ -50,9 +53,9 @@ def read_register(path: Path, survey: Survey, groups: Sequence[str | None]) -> t
     return register.take(rows.index.to_numpy()), notes
 
 
-def _span(table: Table, start: str, end: str) -> tuple[Ints, Ints]:
+def _span(table: Table, calendar: Calendar, start: str, end: str) -> tuple[Ints, Ints]:
     first, last = (
-        table.months(name, blank=blank) if table.has(name) else np.full(len(table), blank)
+        table.periods(name, calendar, blank) if table.has(name) else np.full(len(table), blank)
         for name, blank in ((start, -ALWAYS), (end, ALWAYS))
     )
     if len(wrong := np.flatnonzero(last < first)):

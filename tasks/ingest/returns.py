@@ -7,14 +7,17 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from ...config.errors import InputError
+from ...config.rule_checks import remarks
 from ...config.survey import Survey
 from ...engine.methods import unread_settings
 from ..tables.returns import Returns
 from .reading import Table, expand, frame_table, read_table
+from .reading.frequencies import coarser_calendar
 from .reading.keyed_rows import Columns, KeyedRows, keyed_rows
 from .reading.merging import merge
 from .reading.problems import Problems
@@ -80,9 +83,28 @@ def _ingest(
         )
     elif by_file:
         returns = replace(returns, by_file=dict.fromkeys(files, returns))
-    return replace(
-        returns, notes=(*returns.notes, *_doubts_about_keys(returns), *unread_settings(survey.model))
+    return replace(returns, notes=(*returns.notes, *_doubts_about_keys(returns), *unread_settings(survey)))
+
+
+def check_frequency(returns: Returns, survey: Survey) -> None:
+    """Of all a survey's returns; a later file may well have only a few periods, or a few units' quarters."""
+    calendar, periods = (
+        survey.calendar,
+        np.flatnonzero(np.bincount(returns.row_period - returns.periods.start)),
     )
+    numbers = (returns.periods.start + periods).tolist()
+    first, last = ([end(period) for period in numbers] for end in (calendar.first_day, calendar.last_day))
+    declared = survey.input.periods_covered or survey.edit.running_totals
+    if not declared and (coarser := coarser_calendar(first, calendar) or coarser_calendar(last, calendar)):
+        examples = ", ".join(map(calendar.label, numbers[:3]))
+        raise InputError(
+            f"The returns are {coarser.frequency} ({examples}, …), and the survey is {calendar.frequency}. "
+            f'Set frequency = "{coarser.frequency}" in the survey file, or give the {calendar.noun}s between.'
+        )
+
+
+def rule_notes(survey: Survey) -> tuple[str, ...]:
+    return remarks(survey.hard_rules(next(iter(survey.bounded_groups or [None])))) if survey.rules else ()
 
 
 def _doubts_about_keys(returns: Returns) -> list[str]:

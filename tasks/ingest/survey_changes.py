@@ -26,9 +26,10 @@ def review(survey: Survey, store: Store, request: Request) -> tuple[bool, list[s
     if not request.accept_survey:
         raise InputError(
             f"{request.survey}: {changed}\nThis changes figures, so nothing was done. Undo the change, or "
-            "add --accept-survey to apply it to the open months (and --reopen for earlier ones)."
+            f"add --accept-survey to apply it to the open {survey.calendar.noun}s (and --reopen for "
+            "earlier ones)."
         )
-    return True, [f"{changed} Accepted; frozen months keep their figures."]
+    return True, [f"{changed} Accepted; frozen {survey.calendar.noun}s keep their figures."]
 
 
 def review_frozen(survey: Survey, store: Store, request: Request, periods: range) -> list[str]:
@@ -68,6 +69,11 @@ def _check_fits(survey: Survey, old: Survey, groups: Sequence[str], request: Req
             f'{request.store} holds another survey, "{old.name}": its variables or groups are not those of '
             f"{request.survey}. Check --survey and --store, or start a new store."
         )
+    if old.frequency != survey.frequency:
+        raise InputError(
+            f"{request.store} is {old.frequency}, and {request.survey} is {survey.frequency}. Check --survey "
+            "and --store, or start a new store."
+        )
     if lost := [group for group in groups if group not in (survey.bounded_groups or groups)]:
         raise InputError(
             f'{request.survey}: group "{lost[0]}" is in the store, and has no bounds here. Add them.'
@@ -76,12 +82,13 @@ def _check_fits(survey: Survey, old: Survey, groups: Sequence[str], request: Req
 
 def _method(survey: Survey, groups: Sequence[str]) -> tuple[object, ...]:
     """All that figures depend on. Bounds for a group that the store has not met yet are no part of it."""
-    chain = [
+    chain: list[object] = [
         (name, variable.per, variable.decimals, variable.stock, variable.first, variable.last)
         for name, variable in survey.variables.items()
     ]
+    chain += [(variable.negative, variable.reliability) for variable in survey.variables.values()]
     bounds = [survey.limits(name, group) for name in survey.variables for group in groups or [None]]
-    return chain, survey.base_is_count, bounds, survey.edit, survey.model
+    return chain, survey.base_is_count, bounds, survey.written_rules(), survey.edit, survey.model
 
 
 def _differences(old: Any, new: Any, key: str = "") -> list[str]:

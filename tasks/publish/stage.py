@@ -6,6 +6,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 
 from ..ingest.job import Job
@@ -15,6 +16,7 @@ from ..review.vintage import open_vintage
 from ..store import Run, Store, checkpoint, database, layout, writing
 from ..store.errors import ShareableError
 from ..store.parts import part_path, read_part
+from ..tables.checks import rules_table
 from ..tables.parquet import write_parquet
 from ..tables.totals import totals_table
 from ..work.folder import WorkFolder
@@ -28,6 +30,8 @@ def publish(job: Job, step: Step, folder: Path) -> None:
             totals = totals_table(read_part(work.totals_path(shard)) for shard in work.shards)
             forced = _pass_gate(job, step, totals)
             write_parquet(part_path(work.draft, "totals"), [totals])
+            counts = np.sum([np.load(work.rule_counts_path(shard)) for shard in work.shards], axis=0)
+            write_parquet(part_path(work.draft, "rules"), [rules_table(work.spec, step.periods, counts)])
             if unused := sum(int(work.unused_overrides_path(shard).read_bytes()) for shard in work.shards):
                 notes.append(f"Overrides with no effect, as their unit is not open then: {unused:,}.")
     run = _record(job, step, work.draft, (*notes, *forced), bool(forced))

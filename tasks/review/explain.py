@@ -5,14 +5,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...config.errors import InputError, did_you_mean
 from ...config.survey import Survey
+from ...engine.panel.spec import Spec
 from ..tables.naming import series_name
 from .review_list import Review, review_period
 from .vintage import Vintage, open_vintage
-from .wording import BLANK, aligned, finding, number, small_percent
+from .wording import BLANK, aligned, finding, number, plural, small_percent
 
 _PERIODS_BEFORE, _PERIODS_AFTER = 36, 6
 
@@ -49,7 +51,7 @@ def explain(vintage: Vintage, unit: str, period: int, group: str | None = None) 
         name = now["group"].iloc[0] if survey.group else None
         lines = [
             *_figures(survey, now),
-            *_section("Why", (f"{v}: {_why(cell)}" for v, cell in now.iterrows())),
+            *_section("Why", (f"{v}: {_why(cell)}" for v, cell in _worth_a_word(survey, now).iterrows())),
             *_section("Edits and test", _checks(survey, name, now)),
             *_section("Review list", _standing(review, unit, name)),
             *_section("Audit trail", _trail(vintage, unit, name, period, earlier)),
@@ -87,8 +89,33 @@ def _in_full(value: float) -> str:
     return BLANK if math.isnan(value) else f"{value:,.12g}"
 
 
+def _worth_a_word(survey: Survey, now: pd.DataFrame) -> pd.DataFrame:
+    """Of a long questionnaire, only the cells that something happened to."""
+    return now if survey.is_chain else now[now["flagged"].astype(bool) | (now["status"] != "reported")]
+
+
+def _rules(survey: Survey, now: pd.DataFrame) -> Iterator[str]:
+    """Those that the return broke as it was reported."""
+    spec, texts = (
+        Spec.of(survey, [now["group"].iloc[0] if survey.group else None]),
+        survey.rules | survey.soft_rules,
+    )
+    names = pd.Index(spec.variables)
+    values = now["reported"].reindex(names).to_numpy(float)[None]
+    counts = spec.rulebook.counts(values, np.zeros(1, int), names.isin(now.index))
+    written = {name: own for name, own in zip(spec.rulebook.names, counts, strict=True) if name in texts}
+    for rule in survey.written_rules():
+        if written[rule.name][1]:
+            figures = ", ".join(f"{v} {_in_full(now['reported'][v])}" for v in names if v in rule.variables)
+            yield f"It breaks the rule {rule.name}, {texts[rule.name]}: {figures}"
+    if written:
+        passed, _, untestable = np.sum(list(written.values()), axis=0)
+        yield f"It keeps {passed} of {plural(len(written), 'rule')}; {untestable} lack a value."
+
+
 def _why(cell: pd.Series) -> str:
-    return f"{finding(cell['reason'], cell['reported'], cell['expected'])} [{cell['reason']}]"
+    rule = f" (rule {cell['rule']})" if isinstance(cell["rule"], str) else ""
+    return f"{finding(cell['reason'], cell['reported'], cell['expected'])} [{cell['reason']}]{rule}"
 
 
 def _checks(survey: Survey, group: str | None, now: pd.DataFrame) -> Iterator[str]:
@@ -105,8 +132,9 @@ def _checks(survey: Survey, group: str | None, now: pd.DataFrame) -> Iterator[st
         outside = "outside" if p_value == 0 else "outside, but within rounding of,"
         side = "inside" if low <= top / bottom <= high else outside
         yield f"{name} per {variable.per} was reported as {number(top / bottom)}: {side} {bounds}"
+    yield from _rules(survey, now)
     if math.isnan(p_value):
-        yield "The return was not tested: it has no positive value, or there was no forecast."
+        yield "The return was not tested: it has no value but zero, or there was no forecast."
     elif p_value == 0:
         yield "The return breaks a hard edit, so its p-value is 0."
     else:

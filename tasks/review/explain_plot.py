@@ -17,10 +17,17 @@ from ..tables.files import replacing
 from .explain import Explanation
 from .plot_style import BLUE, GREY, ORANGE, RED, STYLE
 
+_MOST_VARIABLES = 12
+
 
 def plot_explanations(explanations: list[Explanation], survey: Survey, period: int, path: Path) -> None:
     names = list(survey.variables)
-    panels = [(name, None) for name in names] + [(n, v.per) for n, v in survey.variables.items() if v.per]
+    if len(names) > _MOST_VARIABLES:  # those that something happened to come first
+        now = pd.concat([each.history[each.history["period_number"] == period] for each in explanations])
+        touched = set(now.loc[now["flagged"] | (now["status"] != "reported"), "variable"])
+        names = sorted(names, key=lambda name: name not in touched)[:_MOST_VARIABLES]
+    panels = [(name, None) for name in names]
+    panels += [(name, per) for name in names if (per := survey.variables[name].per)]
     columns = min(len(names), 3)
     rows = -(-len(panels) // columns)
     with matplotlib.rc_context(STYLE), warnings.catch_warnings(), replacing(path) as draft:

@@ -125,7 +125,7 @@ def _query(vintage: Vintage, name: str, selection: Selection) -> str:
     query += f" FROM {identifier(name)}"
     if periods := _periods(vintage, selection, published=name in _WIDE):
         if "period" not in columns:
-            raise InputError(f"{name} has no months to choose from. Remove --period, --from and --to.")
+            raise InputError(f"{name} has no periods to choose from. Remove --period, --from and --to.")
         first, last = (date_literal(vintage.calendar, period) for period in (periods[0], periods[-1]))
         query += f" WHERE period BETWEEN {first} AND {last}"
     # Frozen periods may have variables that the survey file has since dropped.

@@ -46,7 +46,7 @@ class Review:
     """One period's list. Errors are expected absolute errors, as a share of the totals that they fall in."""
 
     cells: pd.DataFrame
-    """Every cell of each listed return, in order, with its `group_effect` and the return's `rank`, `effect`
+    """The cells of each listed return, in order, with its `group_effect` and the return's `rank`, `effect`
     and `error_left`."""
     error: float
     """The error in all the period's returns, before any is checked."""
@@ -92,16 +92,22 @@ def review_period(vintage: Vintage, period: int) -> Review:
     cells = vintage.cells(period)
     if len(dropped := _just_dropped(vintage, period)):
         cells = pd.concat([cells, dropped.astype({"group": "str"})], ignore_index=True)
-    return rank_returns(cells, vintage.design(period), list(vintage.survey_of(period).variables))
+    survey = vintage.survey_of(period)
+    review = rank_returns(cells, vintage.design(period), list(survey.variables))
+    if survey.is_chain:
+        return review
+    # Of a long questionnaire, a form has only the values that a rule picked out, and the weightiest.
+    shown = review.cells["picked"] | review.cells.index.isin(review.leading.index)
+    return Review(review.cells[shown], review.error)
 
 
 def _just_dropped(vintage: Vintage, period: int) -> pd.DataFrame:
     """Stand-ins for the cells of series that were imputed until now, and that no register has closed."""
     now, before = vintage.calendar.first_day(period), vintage.calendar.first_day(period - 1)
     dropped = vintage.frame(
-        """SELECT unit, "group", ?::DATE AS period, variable, value AS expected, value AS risk,
+        """SELECT unit, "group", ?::DATE AS period, variable, value AS expected, abs(value) AS risk,
             'dropped' AS status, 'dropped' AS reason, true AS flagged
-        FROM cells b WHERE period = ? AND status = 'imputed' AND value > 0 AND NOT EXISTS (
+        FROM cells b WHERE period = ? AND status = 'imputed' AND value != 0 AND NOT EXISTS (
             FROM cells a WHERE a.period = ? AND a.unit = b.unit
                 AND a."group" IS NOT DISTINCT FROM b."group")""",
         now,
@@ -118,9 +124,17 @@ def review_table(review: Review, calendar: Calendar, period: int, top: int | Non
     """The list as a form, with empty columns for the analyst's decisions."""
     cells = review.cells if top is None else review.cells[review.cells["rank"] <= top]
     words = map(finding, cells["reason"].tolist(), cells["reported"].tolist(), cells["expected"].tolist())
-    form = cells.assign(published=cells["value"], reason=list(words), period=calendar.first_day(period))
+    form = cells.assign(
+        published=cells["value"],
+        reason=list(map(_with_rule, words, cells["rule"])),
+        period=calendar.first_day(period),
+    )
     form = form.assign(**dict.fromkeys(FILL_IN)).astype({"period": object, "reason": "str"})
     return pa.Table.from_pandas(form, REVIEW_SCHEMA, preserve_index=False).replace_schema_metadata()
+
+
+def _with_rule(words: str, rule: object) -> str:
+    return f"{words} (rule {rule})" if isinstance(rule, str) else words
 
 
 def review_lines(review: Review, survey: Survey, period: int, top: int) -> list[str]:
@@ -137,7 +151,7 @@ def review_lines(review: Review, survey: Survey, period: int, top: int) -> list[
         names = [str(cell["rank"]), series_name(cell["unit"], cell["group"]), cell["variable"]]
         figures = [number(cell[name], decimals) for name in ("reported", "expected", "value")]
         rows.append([*names, *figures, small_percent(cell["effect"]), small_percent(cell["error_left"])])
-        reasons.append(finding(cell["reason"], cell["reported"], cell["expected"]))
+        reasons.append(_with_rule(finding(cell["reason"], cell["reported"], cell["expected"]), cell["rule"]))
     heading, *lines = aligned(rows, "><<>>>>>")
     indent = " " * (len(rows[-1][0]) + 4)
     return [

@@ -72,7 +72,7 @@ def finding(reason: str, reported: float, expected: float) -> str:
 
 
 def _distance(reported: float, expected: float) -> str:
-    if not (reported > 0 and expected > 0):
+    if not reported * expected > 0:
         return ""
     times = reported / expected
     if times >= 2:
@@ -81,7 +81,7 @@ def _distance(reported: float, expected: float) -> str:
         return f"1/{_two_digits(expected / reported)} of the expected value"
     if abs(times - 1) < 0.005:
         return "as expected"
-    return f"{abs(times - 1):.0%} {'more' if times > 1 else 'less'} than expected"
+    return f"{abs(times - 1):.0%} {'more' if reported > expected else 'less'} than expected"
 
 
 def _two_digits(factor: float) -> str:

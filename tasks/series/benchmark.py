@@ -83,6 +83,12 @@ class BenchmarkJob:
     def __init__(self, request: BenchmarkRequest) -> None:
         options, self.store = request.options(), Store.open(request.store)
         self.request, self.survey, self._series = request, self.store.survey(), self.store.series()
+        if self.survey.calendar != MONTHLY or not self.survey.is_chain:
+            raise InputError(
+                f"{request.store}: benchmark takes a monthly survey with one base and no rules. For this "
+                "one, "
+                "export its cells and use `surveymend disaggregate` on each series."
+            )
         self._figures, notes = read_annual_figures(Path(request.file), self.survey, self._series)
         self._notes = [*options.notes, *notes]
         months, figures = self.store.periods(), self._figures

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from ...config.calendar import Calendar
 from ...config.errors import SurveymendError
-from ..tables.checks import CHECKS, MOVEMENTS
+from ..tables.checks import CHECKS, MOVEMENTS, RULES
 from ..tables.keys import KEYS
 from ..tables.overrides import OVERRIDES
 from ..tables.register import REGISTER
@@ -22,10 +22,13 @@ from .inputs import Inputs
 from .runs import Run, holders, retracted_files
 from .store import Store
 
-HELD_BY_PERIOD = ("cells", "totals", "checks", "movements")
+HELD_BY_PERIOD = ("cells", "totals", "checks", "movements", "rules")
 """The tables of which a run holds whole periods."""
-_ADDED_SINCE_FORMAT_1 = {"cells": ", reason IN ('suspect', 'override_breaks_bound') AS flagged"}
-_SCHEMAS = {"checks": CHECKS, "movements": MOVEMENTS}
+_ADDED_SINCE_FORMAT_1 = {
+    "cells": ", reason IN ('suspect', 'override_breaks_bound') AS flagged, NULL::TEXT AS rule",
+    "totals": ", value AS size",
+}
+_SCHEMAS = {"checks": CHECKS, "movements": MOVEMENTS, "rules": RULES}
 """Of the tables that format 1 did not have."""
 
 
@@ -69,7 +72,8 @@ def date_literal(calendar: Calendar, period: int) -> str:
 
 def period_number(calendar: Calendar) -> str:
     """An item for a SELECT list: the column `period` as a number of the calendar."""
-    return f"date_diff('month', {date_literal(calendar, 0)}, period) // {calendar.months} AS period_number"
+    unit, length = ("month", calendar.months) if calendar.months else ("day", 7)
+    return f"date_diff('{unit}', {date_literal(calendar, 0)}, period) // {length} AS period_number"
 
 
 def _queries(

@@ -22,6 +22,7 @@ CELLS_SCHEMA = pa.schema(
         ("reason", pa.string()),
         *((name, pa.float64()) for name in _NUMBERS),
         ("flagged", pa.bool_()),
+        ("rule", pa.string()),
     ]
 )
 
@@ -38,6 +39,7 @@ def cells_table(series: pd.DataFrame, spec: Spec, block: Block, cells: Cells) ->
         "status": _text(STATUS_NAMES, cells.status[present].ravel()),
         "reason": _text(REASON_CODES, cells.reason[present].ravel()),
         "flagged": pa.array(cells.flagged[present].ravel()),
+        "rule": _text([None, *spec.rulebook.names], cells.rule[present].ravel() + 1),
         "reported": _numbers(block.reported[present]),
         "p_value": _numbers(np.repeat(cells.p_value[present], width)),
     }

@@ -170,6 +170,10 @@ class WorkFolder:
         """Of what the shard adds to the totals."""
         return self.folder / f"total-sums-{shard}.parquet"
 
+    def rule_counts_path(self, shard: int) -> Path:
+        """Of an array (period, rule, outcome), for the periods that are published."""
+        return self.folder / f"rule-counts-{shard}.npy"
+
     def unused_overrides_path(self, shard: int) -> Path:
         """Of the number of its overrides that are for a period in which their series is not open."""
         return self.folder / f"unused-overrides-{shard}.txt"

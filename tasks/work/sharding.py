@@ -13,6 +13,7 @@ _MOST_WORKERS_UNASKED = 4  # each holds a shard in memory, and threads queue for
 _SERIES_PERIODS = 300_000  # of a shard, as a rule
 _LARGEST, _QUICK_ENOUGH = 4_000, 2_000  # series; with fewer, the interpreter's work for each period shows
 _MOST_CELLS = 7_000_000  # but this bounds a worker's memory
+_MOST_VALUES = 50_000  # in one period; each value of a questionnaire has a long state
 _SMALLEST = 500  # series; below this, a shard is not cut to keep a worker busy
 
 
@@ -30,6 +31,7 @@ def cut_shards(survey: Survey, series: pd.DataFrame, periods: int, workers: int)
     if size is None:
         size = min(max(_SERIES_PERIODS // periods, _QUICK_ENOUGH), _LARGEST)
         size = min(size, ceil(_MOST_CELLS / (periods * len(survey.variables))))
+        size = min(size, _MOST_VALUES // len(survey.variables))
         count = ceil(len(series) / size)
         count = max(count, min(ceil(count / workers) * workers, len(series) // _SMALLEST))
         size = ceil(len(series) / count)

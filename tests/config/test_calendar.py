@@ -15,7 +15,7 @@ from surveymend.config.calendar import (
     span_label,
 )
 
-PANDAS = {"monthly": "M", "quarterly": "Q", "annual": "Y"}
+PANDAS = {"weekly": "W-SUN", "monthly": "M", "quarterly": "Q", "annual": "Y"}
 
 
 @pytest.mark.parametrize("frequency", CALENDARS)

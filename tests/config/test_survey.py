@@ -29,7 +29,7 @@ alpha = 0.01
         ("0.01", "5", "edit.alpha = 5: it should be less than 1"),
         ('period = "month"', "", '"period" is missing'),
         ('per = "heads"', 'per = "head"', 'not an earlier variable. Did you mean "heads"?'),
-        ('per = "heads"', "", '"live_kg" must be a ratio'),
+        ('per = "heads"', "", '"live_kg" is a base'),
         ("[variables.heads]", '[variables.heads]\nper = "live_kg"', "it is the base"),
         ("[0.5, 0.8]", "[0.8, 0.5]", "carcass_kg is [0.8, 0.5]. Give [lower, upper]"),
         ("[70, 130]", '[70, "130"]', "live_kg.swine is"),
@@ -72,5 +72,5 @@ def test_an_unknown_method_or_file_gets_a_suggestion(tmp_path):
 
 def test_settings_that_the_method_does_not_read_are_pointed_out():
     survey = parse_survey(GOOD + "[model]\norder = 2")
-    assert unread_settings(survey.model)[0].startswith('[model] order: not used by "pooled"')
-    assert not unread_settings(survey.with_method("paper").model)
+    assert unread_settings(survey)[0].startswith('[model] order: not used by "pooled"')
+    assert not unread_settings(survey.with_method("paper"))

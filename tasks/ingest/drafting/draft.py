@@ -19,7 +19,8 @@ from ..reading import expand, read_table
 from ..reading.merging import KEPT_LAST
 from ..reading.text import counted, listed, plain
 from ..returns import read_returns
-from .roles import Roles, find_roles
+from .questionnaire import as_questionnaire
+from .roles import Roles, find_frequency, find_roles
 from .wording import CHOOSE_A_RULE, BoundsTable, Draft, DraftVariable, assignment
 
 _MOST_ROWS = 500_000
@@ -82,7 +83,7 @@ def _outline(path: Path, given: Roles, options: Input, settings: list[str]) -> D
     given = replace(given, variable_column=options.variable_column, value_column=options.value_column)
     table = read_table(path, optional=given.columns, options=options)
     if not len(table):
-        raise InputError(f"{table.place}: has no rows. Give a file that has some months of returns.")
+        raise InputError(f"{table.place}: has no rows. Give a file that has some periods of returns.")
     roles = find_roles(table, given)
     if roles.variable_column != given.variable_column:
         settings = [
@@ -92,7 +93,14 @@ def _outline(path: Path, given: Roles, options: Input, settings: list[str]) -> D
     used = {table.name_of(column) for column in roles.columns}
     name = path.name.split(".")[0].encode(errors="replace").decode()
     unused = [column for column in table.names if column not in used]
-    return Draft(name, roles, _name_variables(roles.variables), settings, unused=unused)
+    return Draft(
+        name,
+        roles,
+        _name_variables(roles.variables),
+        settings,
+        unused=unused,
+        frequency=find_frequency(table, roles.period),
+    )
 
 
 def _name_variables(columns: Sequence[str]) -> list[DraftVariable]:
@@ -110,6 +118,8 @@ def _with_proposals(draft: Draft, returns: Returns) -> Draft:
     members = {str(name): group == at for at, name in enumerate(returns.groups)}
     decimals = [propose_decimals(column) for column in values.T]
     steps = [0.0 if places is None else 10.0**-places for places in decimals]
+    if questionnaire := as_questionnaire(draft, values, decimals, np.array(steps)):
+        return questionnaire
     variables = [replace(draft.variables[0], decimals=decimals[0])]
     bounds: BoundsTable = {}
     for at, name in enumerate(names[1:], start=1):

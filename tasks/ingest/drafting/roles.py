@@ -7,23 +7,27 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ....config.calendar import QUARTERLY, WEEKLY, read_period
 from ....config.errors import InputError
+from ....config.survey import MOST_VARIABLES
 from ....engine.arrays import Ints
 from ..reading.dates import NOT_A_MONTH, read_month_of_year, read_months, read_year
+from ..reading.frequencies import likely_calendar
 from ..reading.header import is_figure, unnamed
 from ..reading.labels import Labels, combinations
 from ..reading.stray_rows import skip_undated
 from ..reading.table import Table
 from ..reading.text import listed, plain
 
-MOST_DRAFTED = 8
 _MOST_GROUPS = 40
 _LOOKED_AT = 2_000
 
 # Words in headers, in the languages whose months are read.
 _YEAR = {"year", "yr", "ano", "anio", "anyo", "annee", "jahr"}
 _MONTH = {"month", "mes", "mois", "monat", "period", "periodo", "periode"}
-_PERIOD = _MONTH | {"date", "fecha", "data", "datum", "time", "zeit", "ym"}
+_OF_YEAR = dict.fromkeys(["quarter", "qtr", "trimestre", "quartal"], QUARTERLY)
+_OF_YEAR |= dict.fromkeys(["week", "semana", "semaine", "woche"], WEEKLY)
+_PERIOD = _MONTH | set(_OF_YEAR) | {"date", "fecha", "data", "datum", "time", "zeit", "ym"}
 _GROUP = {"group", "grupo", "groupe", "gruppe", "species", "especie", "espece", "tierart", "sector", "class"}
 _GROUP |= {
     "clase",
@@ -106,7 +110,9 @@ def find_roles(table: Table, given: Roles) -> Roles:
         spare = [n for n in others if n not in (*key, *figures, group) and _never_blank(table, [n])]
         unit = (*spare[:1], *unit)
     if variable_column:
-        variables = given.variables or tuple(filter(None, table.labels(variable_column).texts))[:MOST_DRAFTED]
+        variables = (
+            given.variables or tuple(filter(None, table.labels(variable_column).texts))[:MOST_VARIABLES]
+        )
         return Roles(unit, group, period, variables, variable_column, given.value_column or figures[0])
     variables = given.variables or _find_variables(table, figures, key)
     return Roles(unit, group, period, variables)
@@ -139,14 +145,37 @@ def _find_period(table: Table) -> tuple[str, ...]:
         if words & _PERIOD and _share(labels, [isinstance(read_month_of_year(t), int) for t in texts]) > 0.8:
             of_year.append(name)
     named = [name for words in (_MONTH, _PERIOD) for name in months if _words(name) & words]
+    of_year = [name for name in of_year if not _words(name) & _OF_YEAR.keys()]
     if years and of_year and not (named and _words(named[0]) & _MONTH):
         return years[0], of_year[0]
+    if not named and (other := _find_other_period(table, years, bool(months))):
+        return other
     if not months:
         raise InputError(
-            f"{table.place}: none of the columns {listed(table.names, 12)} holds months. "
+            f"{table.place}: none of the columns {listed(table.names, 12)} holds periods. "
             "Name it with --period, or the year and the month with --period twice."
         )
     return ((named or months)[0],)
+
+
+def _find_other_period(table: Table, years: Sequence[str], has_months: bool) -> tuple[str, ...]:
+    """A column of quarters or weeks, a year with one, or else a year alone."""
+    in_years = list(years)
+    for name in table.names:
+        labels = table.labels(name)
+        found = [read_period(text) for text in labels.texts[:_LOOKED_AT]]
+        if _share(labels, [bool(each) and each[0] in (QUARTERLY, WEEKLY) for each in found]) > 0.8:
+            return (name,)
+        if _words(name) & _PERIOD and _share(labels, [bool(each) for each in found]) > 0.8:
+            in_years.append(name)
+    places = [name for name in table.names if _words(name) & _OF_YEAR.keys()]
+    return (years[0], places[0]) if years and places else () if has_months else tuple(in_years[:1])
+
+
+def find_frequency(table: Table, period: Sequence[str]) -> str:
+    if len(period) == 1:
+        return likely_calendar(table.labels(period[0]).texts).frequency
+    return next((_OF_YEAR[word].frequency for word in _words(period[1]) & _OF_YEAR.keys()), "monthly")
 
 
 def _says_something(table: Table, name: str, dated: Ints) -> bool:
@@ -245,9 +274,14 @@ def _find_variables(table: Table, figures: list[str], key: Sequence[str]) -> tup
     """A figure that never changes within a series, such as a route's length, is not a return."""
     series = combinations([table.labels(name) for name in key])[0]
     count = _distinct([series])
-    moving = [
-        name for name in figures if _distinct([series, table.labels(name).codes]) > count + len(table) // 100
-    ]
+
+    def moves(name: str) -> bool:
+        """An item that is mostly nil has little chance to."""
+        labels = table.labels(name)
+        nil = labels.where(lambda text: not text.strip("0.,")).mean() > 0.5
+        return _distinct([series, labels.codes]) > count + (0 if nil else len(table) // 100)
+
+    moving = list(filter(moves, figures))
     if not figures:
         raise InputError(f"{table.place}: no column seems to hold figures. Name each with --variable.")
-    return tuple((moving if len(table) >= 6 * count else figures) or figures)[:MOST_DRAFTED]
+    return tuple((moving if len(table) >= 6 * count else figures) or figures)[:MOST_VARIABLES]

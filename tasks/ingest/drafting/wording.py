@@ -14,13 +14,21 @@ BoundsTable = dict[str, Pair | dict[str, Pair]]
 _OPENING = (
     "# Drafted by `surveymend init`. All of it is proposed from the data: read it before relying on it."
 )
-_KEYS = "# The columns that say who answered, and for which month. A series is one unit in one group."
+_KEYS = "# The columns that say who answered, and for which period. A series is one unit in one group."
 _CHAIN = """\
 # The first variable is the base. Each other is modelled as a ratio to an earlier one (`per`): here,
 # the one to which its ratio varies least. `decimals` is the precision that the returns have."""
 _BOUNDS = """\
 # A return whose ratio breaks its bounds is corrected. These are the range of ordinary ratios in the
 # data, widened: replace them with what is physically possible. [0, inf] means no bounds."""
+_VARIABLES = (
+    "# `decimals` is the precision that the returns have. A value below zero is an error, unless `negative`."
+)
+_RULES = "# Sums that nearly all returns keep. A return that breaks one is corrected.\n[rules]"
+_SOFT = """\
+# Limits that nearly all returns keep, and some come close to. A return that breaks one is only flagged.
+# Move those that must hold to [rules], and remove those that hold by chance.
+[soft_rules]"""
 _BY_GROUP = "# A group that is not listed here is refused, so add a line for a new one."
 _NO_BOUNDS = "# Too few returns to propose bounds. Give them under [bounds], as in name = [lower, upper]."
 _EDIT = """\
@@ -42,6 +50,7 @@ class DraftVariable:
     column: str
     per: str | None = None
     decimals: int | None = None
+    negative: bool = False
 
 
 @dataclass(frozen=True)
@@ -53,25 +62,36 @@ class Draft:
     """Lines of `[input]`."""
     bounds: BoundsTable = field(default_factory=dict)
     unused: Sequence[str] = ()
+    frequency: str = "monthly"
+    rules: dict[str, str] = field(default_factory=dict)
+    soft_rules: dict[str, str] = field(default_factory=dict)
+    tolerance: float = 0
 
     def text(self) -> str:
         keys = {"unit": self.roles.unit, "group": self.roles.group, "period": self.roles.period}
+        keys["frequency"] = None if self.frequency == "monthly" else self.frequency
         unused = [f"# Columns not used: {listed(self.unused, 30)}"] if self.unused else []
         chain = [_variable(variable) for variable in self.variables]
         paragraphs = [
             [_OPENING, assignment("name", self.name)],
             [_KEYS, *(assignment(key, value) for key, value in keys.items() if value), *unused],
-            [_CHAIN, *chain[0]],
+            [_CHAIN if self._is_chain else _VARIABLES, *chain[0]],
             *chain[1:],
             *self._bounds(),
-            [_EDIT],
+            *([[_RULES, *(assignment(*rule) for rule in self.rules.items())]] if self.rules else []),
+            *([[_SOFT, *(assignment(*rule) for rule in self.soft_rules.items())]] if self.soft_rules else []),
+            [_EDIT, *([assignment("tolerance", self.tolerance)] if self.tolerance else [])],
             [_INPUT, *self.settings],
         ]
         return "\n\n".join("\n".join(lines) for lines in paragraphs) + "\n"
 
+    @property
+    def _is_chain(self) -> bool:
+        return all(variable.per for variable in self.variables[1:])
+
     def _bounds(self) -> list[list[str]]:
         if not self.bounds:
-            return [[_NO_BOUNDS]] if len(self.variables) > 1 else []
+            return [[_NO_BOUNDS]] if len(self.variables) > 1 and self._is_chain else []
         ratio = {variable.name: f"  # {variable.name} / {variable.per}" for variable in self.variables}
         tables = [
             [f"[bounds.{_key(name)}]{ratio[name]}", *(assignment(*item) for item in pairs.items())]
@@ -85,7 +105,12 @@ class Draft:
 
 def _variable(variable: DraftVariable) -> list[str]:
     column = variable.column if variable.column != variable.name else None
-    keys = {"column": column, "per": variable.per, "decimals": variable.decimals}
+    keys = {
+        "column": column,
+        "per": variable.per,
+        "decimals": variable.decimals,
+        "negative": variable.negative or None,
+    }
     lines = [assignment(key, value) for key, value in keys.items() if value is not None]
     return [f"[variables.{_key(variable.name)}]", *lines]
 
@@ -103,4 +128,4 @@ def _toml(value: object) -> str:
         return _toml(value[0]) if len(value) == 1 else f"[{', '.join(map(_toml, value))}]"
     if isinstance(value, str):
         return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-    return f"{value:g}"
+    return "true" if value is True else f"{value:g}"

@@ -47,6 +47,18 @@ Reading = int | str
 """A month's number, or the complaint about text that is not one."""
 
 
+class Day(int):
+    """A month's number, which also keeps the day that was written."""
+
+    day: date
+
+    @classmethod
+    def of(cls, day: date) -> "Day":
+        month = cls(MONTHLY.period_of(day))
+        month.day = day
+        return month
+
+
 def read_months(labels: Sequence[str], order: str | None) -> list[Reading]:
     """Read the distinct values of one column."""
     readings: list[Reading] = [NOT_A_MONTH] * len(labels)
@@ -134,7 +146,7 @@ def _join_span(first: Reading, last: Reading) -> tuple[Reading, Reading]:
 def _long_period(text: str) -> tuple[Reading, Reading] | None:
     """The first and last month of a year, a half or a quarter."""
     found = read_period(text)
-    if found is None or found[0] == MONTHLY:
+    if found is None or found[0].months <= 1:
         return None
     its_calendar, period = found
     in_range = its_calendar.year_and_nth(period)[0] in YEARS
@@ -160,7 +172,9 @@ def _read(text: str, order: str | None) -> Reading | list[str]:
         case [6] if int(numbers[0][:4]) not in YEARS and int(numbers[0][2:]) in YEARS:
             return _month(numbers[0][2:], int(numbers[0][:2]))
         case [6] | [8]:
-            return _month(numbers[0][:4], int(numbers[0][4:6]), int(numbers[0][6:] or 1))
+            return _month(
+                numbers[0][:4], int(numbers[0][4:6]), int(numbers[0][6:]) if numbers[0][6:] else None
+            )
         case [4 | 5, 1 | 2] | [4 | 5, 1 | 2, 1 | 2]:
             return _month(numbers[0], *map(int, numbers[1:]))
         case [1 | 2, 4 | 5]:
@@ -196,16 +210,18 @@ def _with_name(numbers: list[str], month: int, name_first: bool, order: str | No
     return NOT_A_MONTH
 
 
-def _month(year: str, month: int, day: int = 1) -> Reading:
+def _month(year: str, month: int, day: int | None = None) -> Reading:
     number = int(year)
     if len(year) == 2:
         latest = date.today().year + 10
         number = latest - (latest - number) % 100
     if number not in YEARS:
         return _OUT_OF_RANGE
-    if not (1 <= month <= MONTHLY.per_year and 1 <= day <= calendar.monthrange(number, month)[1]):
+    if not (
+        1 <= month <= MONTHLY.per_year and (day is None or 1 <= day <= calendar.monthrange(number, month)[1])
+    ):
         return NOT_A_MONTH
-    return MONTHLY.number(number, month)
+    return MONTHLY.number(number, month) if day is None else Day.of(date(number, month, day))
 
 
 def _from_serials(serials: list[int]) -> list[Reading]:
@@ -214,7 +230,7 @@ def _from_serials(serials: list[int]) -> list[Reading]:
     at_edges = all(1 in (day.day, (day + timedelta(1)).day) for day in days)
     if not at_edges and all(1950 <= serial % 10_000 <= 2060 for serial in serials):
         return [NOT_A_MONTH] * len(serials)
-    return [_month(str(day.year), day.month) for day in days]
+    return [_month(str(day.year), day.month, day.day) for day in days]
 
 
 def _in_one_order(dates: list[list[str]], stated: str | None, dotted: bool) -> list[Reading]:

@@ -8,6 +8,7 @@ import numpy as np
 from ....config.errors import InputError, did_you_mean
 from ....config.survey import PERIODS_COVERED, Survey
 from ....engine.arrays import Floats, Ints
+from .frequencies import finer_calendar, of_another_calendar
 from .header import matches
 from .labels import Labels
 from .stray_rows import skip_undated
@@ -99,18 +100,43 @@ def keyed_rows(table: Table, survey: Survey, columns: Columns) -> KeyedRows:
         )
         unit = table.key_labels(columns.unit, survey.input.key_separator)
         group = _groups(table, survey)
-        month = table.months(survey.period).astype(np.int32)
+        _refuse_finer_dates(table, survey)
+        month = table.periods(survey.period, survey.calendar).astype(np.int32)
         read = dict(zip(present, map(table.accept, measured.result()), strict=True))
     values = [
         read[name] if name in read else _not_asked(table, survey, name, month) for name in columns.measures
     ]
     _check_coverage(table, survey, values, variable)
+    if survey.input.blank == "zero" and variable is None:
+        _fill_blanks(table, survey, columns, values, month)
     if not table.faulty.any():
         return KeyedRows(table.place, table.row_numbers, unit, group, month, values, variable)
     sound = ~table.faulty
     unit, group = (Labels.compact(labels.codes[sound], labels.texts) for labels in (unit, group))
     values, variable = [v[sound] for v in values], None if variable is None else variable[sound]
     return KeyedRows(table.place, table.row_numbers[sound], unit, group, month[sound], values, variable)
+
+
+def _refuse_finer_dates(table: Table, survey: Survey) -> None:
+    """Only a monthly survey may sum its weeks or days."""
+    if not isinstance(survey.period, str) or (
+        survey.frequency == "monthly" and survey.input.repeated != "error"
+    ):
+        return
+    if finer := finer_calendar(table.labels(survey.period).texts, survey.input.date_order, survey.calendar):
+        raise table.error(0, survey.period, of_another_calendar(finer, survey.calendar))
+
+
+def _fill_blanks(table: Table, survey: Survey, columns: Columns, values: list[Floats], periods: Ints) -> None:
+    """A code for missing still means missing, and so does a row with no figure."""
+    answered = np.logical_or.reduce([~np.isnan(column) for column in values[: len(survey.variables)]])
+    for place, variable in enumerate(survey.variables.values()):
+        asked = variable.periods(survey.calendar)
+        rows = np.flatnonzero(
+            answered & np.isnan(values[place]) & (periods >= asked.start) & (periods < asked.stop)
+        )
+        values[place] = values[place].copy()
+        values[place][rows[table.blank(columns.measures[place], rows)]] = 0
 
 
 def _not_asked(table: Table, survey: Survey, column: str, periods: Ints) -> Floats:
@@ -168,7 +194,7 @@ def _row_variables(table: Table, survey: Survey) -> Ints | None:
             )
     table.skip(table.labels(column).where(set(others).__contains__), f"of other variables, {listed(others)}")
     labels = table.key_labels(column)
-    return np.array([places.get(text, 0) for text in labels.texts], np.int8)[labels.codes]
+    return np.array([places.get(text, 0) for text in labels.texts], np.int16)[labels.codes]
 
 
 def _groups(table: Table, survey: Survey) -> Labels:

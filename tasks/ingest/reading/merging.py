@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ....config.calendar import MONTHLY
+from ....config.calendar import Calendar
 from ....config.survey import Survey
 from ....engine.arrays import Floats, Ints
 from ...tables.returns import Returns
@@ -27,6 +27,7 @@ class _Rows:
     series: pd.DataFrame
     row_series: Ints
     month: Ints
+    calendar: Calendar
 
     def place(self, row: int) -> str:
         for file in self.files:
@@ -38,7 +39,7 @@ class _Rows:
     def key(self, row: int) -> str:
         unit, group = self.series.iloc[self.row_series[row]]
         in_group = f", group {quoted(group)}" if isinstance(group, str) else ""
-        return f"unit {quoted(unit)}{in_group}, {MONTHLY.label(self.month[row])}"
+        return f"unit {quoted(unit)}{in_group}, {self.calendar.label(self.month[row])}"
 
 
 def merge(
@@ -49,7 +50,7 @@ def merge(
     notes: list[str],
 ) -> Returns:
     """Raises what is in `problems`, with what is found here."""
-    rows = _number_series(files, _group_spellings(files, survey, known_groups, notes))
+    rows = _number_series(files, _group_spellings(files, survey, known_groups, notes), survey.calendar)
     first, span = int(rows.month.min()), int(np.ptp(rows.month)) + 1
     _check_months(rows, first, span, problems, notes)
     is_long = files[0].variable is not None
@@ -75,6 +76,10 @@ def merge(
         opens = np.append(True, np.diff(key // depth) > 0)
         wide = np.full((opens.sum(), depth), np.nan)
         wide[opens.cumsum() - 1, key % depth] = values[:, 0]
+        if survey.input.blank == "zero":
+            absent = np.ones(wide.shape, bool)
+            absent[opens.cumsum() - 1, key % depth], absent[:, len(survey.variables) :] = False, False
+            wide[absent & ~np.isnan(wide).all(axis=1, keepdims=True)] = 0
         values, row_series, month = wide, row_series[opens], month[opens]
     return Returns(rows.series, row_series, month, values, tuple(notes))
 
@@ -105,7 +110,7 @@ def _group_spellings(
     return names
 
 
-def _number_series(files: Sequence[KeyedRows], spellings: dict[str, str]) -> _Rows:
+def _number_series(files: Sequence[KeyedRows], spellings: dict[str, str], calendar: Calendar) -> _Rows:
     units = sorted({text for file in files for text in file.unit.texts})
     groups = sorted(set(spellings.values()))
     unit_at, group_at = ({text: at for at, text in enumerate(texts)} for texts in (units, groups))
@@ -129,7 +134,9 @@ def _number_series(files: Sequence[KeyedRows], spellings: dict[str, str]) -> _Ro
         "group": np.array([name or None for name in groups], object)[found % len(groups)],
     }
     month = _joined([file.month for file in files])
-    return _Rows(files, pd.DataFrame(series, dtype="str"), row_series.astype(np.int32, copy=False), month)
+    return _Rows(
+        files, pd.DataFrame(series, dtype="str"), row_series.astype(np.int32, copy=False), month, calendar
+    )
 
 
 def _check_months(rows: _Rows, first: int, span: int, problems: Problems, notes: list[str]) -> None:
@@ -141,12 +148,14 @@ def _check_months(rows: _Rows, first: int, span: int, problems: Problems, notes:
         return
     before, after = months[gaps.argmax() :][:2]
     stray = before if 2 * np.count_nonzero(rows.month <= before) < len(rows.month) else after
-    place = f"{rows.place(int((rows.month == stray).argmax()))}: {MONTHLY.label(stray)}"
+    place = f"{rows.place(int((rows.month == stray).argmax()))}: {rows.calendar.label(stray)}"
     if span > MOST_MONTHS:
-        limit = f"makes the returns span {span:,} months; the limit is {MOST_MONTHS:,}"
+        limit = f"makes the returns span {span:,} {rows.calendar.noun}s; the limit is {MOST_MONTHS:,}"
         problems.add("Periods", [f"{place} {limit}. Correct the year, or leave out the oldest returns."])
     else:
-        notes.append(f"{place} is {after - before} months away from the other returns. Check its year.")
+        notes.append(
+            f"{place} is {after - before} {rows.calendar.noun}s away from the other returns. Check its year."
+        )
 
 
 def _sorting(key: Ints, size: int) -> Ints | slice:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ....config.calendar import read_period
 from ....engine.arrays import Ints, Mask
 from .dates import NOT_A_MONTH, read_month_of_year, read_months
 from .header import is_figure
@@ -63,11 +64,15 @@ def skip_undated(table: Table, period: Sequence[str], keys: Sequence[str], measu
     labels = table.labels(period[-1])
     if len(period) == 1:
         readings = read_months(labels.texts, None)
-        undated = {
-            text for text, reading in zip(labels.texts, readings, strict=True) if reading == NOT_A_MONTH
-        }
+        undated = {text for text, found in zip(labels.texts, readings, strict=True) if found == NOT_A_MONTH}
+        other_periods = set(filter(read_period, undated))
+        undated -= other_periods if 2 * len(other_periods) > len(labels.texts) else set()
     else:
-        undated = {text for text in labels.texts if isinstance(read_month_of_year(text), str)}
+        undated = {
+            text
+            for text in labels.texts
+            if isinstance(read_month_of_year(text), str) and not read_period(f"2020-{text}")
+        }
     rows = np.flatnonzero(labels.where(undated.__contains__))
     if len(rows) > _MOST_UNDATED:  # the column is not the period, as the getter will say
         return

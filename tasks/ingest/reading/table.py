@@ -1,4 +1,4 @@
-"""A table as read, with getters that turn a column into text, numbers or months."""
+"""A table as read, with getters that turn a column into text, numbers or periods."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -6,11 +6,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pyarrow as pa
 
-from ....config.calendar import MONTHLY
+from ....config.calendar import MONTHLY, Calendar
 from ....config.errors import InputError
 from ....config.input import Input
 from ....engine.arrays import Floats, Ints, Mask
-from .dates import Reading, has_open_order, read_month_of_year, read_months, read_spans, read_year
+from .dates import Reading, has_open_order, read_spans, read_year
+from .frequencies import read_periods, read_place_in_year
 from .grid import SHEET_CELL, Grid, skipped
 from .header import matches, no_column
 from .kernels import pc
@@ -94,28 +95,38 @@ class Table:
         return measures.values
 
     def months(self, column: str | Sequence[str], blank: int | None = None) -> Ints:
+        return self.periods(column, MONTHLY, blank)
+
+    def periods(self, column: str | Sequence[str], calendar: Calendar, blank: int | None = None) -> Ints:
         if not isinstance(column, str):
-            return self._years_and_months(column[0], column[1], blank)
+            return self._years_and_places(column[0], column[1], calendar, blank)
         texts = self.labels(column).texts
-        readings = read_months(texts, self._options.date_order)
-        for text, month in zip(texts, readings, strict=True):
-            if isinstance(month, int) and not self._options.date_order and has_open_order(text):
+        readings = read_periods(texts, self._options.date_order, calendar)
+        for text, period in zip(texts, readings, strict=True):
+            if isinstance(period, int) and not self._options.date_order and has_open_order(text):
                 self.notes.append(
                     f"{self.place}, column {quoted(column)}: {quoted(text)} was read as "
-                    f"{MONTHLY.label(month)}, as the other dates suggest. "
+                    f"{calendar.label(period)}, as the other dates suggest. "
                     "If that is wrong, set date_order under [input]."
                 )
                 break
         return self._interpret(column, readings, blank)
 
-    def _years_and_months(self, year: str, month: str, blank: int | None) -> Ints:
+    def _years_and_places(self, year: str, place: str, calendar: Calendar, blank: int | None) -> Ints:
         if blank is not None:
-            no_year, no_month = (self.labels(part).where(lambda text: not text) for part in (year, month))
-            self.refuse("Periods", year, no_year & ~no_month, _BLANK)
-            self.refuse("Periods", month, no_month & ~no_year, _BLANK)
-        januaries = self._interpret(year, [read_year(text) for text in self.labels(year).texts], blank)
-        readings = [read_month_of_year(text) for text in self.labels(month).texts]
-        return januaries + self._interpret(month, readings, None if blank is None else 0)
+            no_year, no_place = (self.labels(part).where(lambda text: not text) for part in (year, place))
+            self.refuse("Periods", year, no_year & ~no_place, _BLANK)
+            self.refuse("Periods", place, no_place & ~no_year, _BLANK)
+        januaries = [read_year(text) for text in self.labels(year).texts]
+        starts = [
+            j if isinstance(j, str) else calendar.number(MONTHLY.year_and_nth(j)[0], 1) for j in januaries
+        ]
+        readings = [read_place_in_year(text, calendar) for text in self.labels(place).texts]
+        places = self._interpret(place, readings, None if blank is None else 0)
+        periods = self._interpret(year, starts, blank) + places
+        late = (places >= calendar.per_year) & (calendar.place_in_year(periods.astype(np.int64)) == 0)
+        self.refuse("Periods", place, late, f"is not a {calendar.noun} of that year. Correct it.")
+        return periods
 
     def spans(self, column: str) -> tuple[Ints, Ints]:
         spans = read_spans(self.labels(column).texts, self._options.date_order)

@@ -86,7 +86,7 @@ def total_chart(
         490 if wide else 310, 150, len(periods), ticks[0], ticks[-1], (_LEFT, _RIGHT, _TOP, _BOTTOM + 46)
     )
     return plot.svg(
-        "The total by month, in its 95% band",
+        "The total by period, in its 95% band",
         plot.grid(ticks, lambda tick: _compact(tick, ticks)),
         plot.foot(_period_labels(calendar, periods)),
         plot.band(lower, upper),
@@ -114,7 +114,7 @@ def rates_chart(
     plot = _Plot(480, 160, len(periods), min(ticks[0], low), max(ticks[-1], high))
     decimals = _decimals(100 * (ticks[1] - ticks[0]))
     return plot.svg(
-        "A rate by month, for each variable",
+        "A rate by period, for each variable",
         plot.grid(ticks, lambda tick: percent(tick, decimals)),
         plot.foot(_period_labels(calendar, periods)),
         *(
@@ -132,7 +132,7 @@ def unit_chart(value: Floats, estimated: Floats, reported: float, expected: floa
     plot = _Plot(170, 50, len(value), *_extent(np.array([low, high, shown])), margins=(4, 6, 5, 5))
     last = len(value) - 1
     return plot.svg(
-        "The unit's values by month",
+        "The unit's values by period",
         plot.line(value, "main"),
         *(plot.dot(place, estimate, "estimate", 2.2) for place, estimate in enumerate(estimated)),
         plot.dot(last, expected, "expected", 3.4),
@@ -211,7 +211,7 @@ def _compact(tick: float, ticks: Sequence[float]) -> str:
 
 def _period_labels(calendar: Calendar, periods: range) -> dict[float, str]:
     """This period, and the same period of earlier years; the first period where there are none."""
-    places = list(range(len(periods) - 1, -1, -calendar.per_year))
+    places = list(range(len(periods) - 1, -1, -max(calendar.per_year, len(periods) // 3)))
     return {
         place: calendar.name(periods[place], short=True)
         for place in {*places, 0 if len(places) < 2 else places[0]}

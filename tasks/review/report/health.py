@@ -11,7 +11,7 @@ from ..wording import records
 from . import charts
 from .sections import Content
 
-_FEWEST_FOR_A_HISTOGRAM = 30
+_FEWEST_FOR_A_HISTOGRAM, _MOST_FORECASTS = 30, 12
 _RESIDUAL_TESTS = {"ljung_box": "Autocorrelation left (Ljung-Box)", "jarque_bera": "Not normal (Jarque-Bera)"}
 
 
@@ -25,7 +25,7 @@ def health_section(vintage: Vintage, survey: Survey, cells: pd.DataFrame, period
         "alarms": int((tested < survey.edit.alpha).sum()),
         "broken": int((p_values == 0).sum()),
         "histogram": charts.p_value_chart(shares) if len(tested) >= _FEWEST_FOR_A_HISTOGRAM else None,
-        "forecasts": _forecast_errors(cells, list(survey.variables)),
+        "forecasts": _forecast_errors(cells, list(survey.variables))[:_MOST_FORECASTS],
         "bases": _bases(cells),
         "diagnostics": _diagnostics(vintage) if period == vintage.periods[-1] else [],
     }

@@ -15,9 +15,16 @@ from ..review_list import review_period
 from ..verdict import verdicts_on
 from ..vintage import Vintage, open_vintage
 from .health import health_section
-from .sections import Content, movements_section, review_section, revisions_section, totals_section
+from .sections import (
+    Content,
+    movements_section,
+    review_section,
+    revisions_section,
+    rules_section,
+    totals_section,
+)
 
-_CHARTED_YEARS = 2
+_CHARTED_YEARS, _FEWEST_CHARTED = 2, 12
 
 
 def write_report(
@@ -40,7 +47,9 @@ def write_report(
 def _content(vintage: Vintage, period: int) -> Content:
     survey, cells = vintage.survey_of(period), vintage.cells(period)
     calendar = vintage.calendar
-    periods = range(max(period - _CHARTED_YEARS * calendar.per_year, vintage.periods[0]), period + 1)
+    periods = range(
+        max(period - max(_CHARTED_YEARS * calendar.per_year, _FEWEST_CHARTED), vintage.periods[0]), period + 1
+    )
     counts = count(
         vintage.table("FROM totals WHERE period = ?", calendar.first_day(period)), calendar, periods[-1:]
     )
@@ -52,15 +61,13 @@ def _content(vintage: Vintage, period: int) -> Content:
     )
     return {
         "survey": survey,
-        "decimals": {
-            name: variable.decimals
-            for name, variable in survey.variables.items()
-            if name in totals["variables"]
-        },
+        "decimals": {name: variable.decimals for name, variable in survey.variables.items()},
         "period": period,
         "run": vintage.run,
         "weighted": design is not None and bool((design["weight"] != 1).any()),
         "counts": counts,
+        "calendar": calendar,
+        "rules": rules_section(vintage, period),
         "verdict": verdict,
         "movements": movements_section(movements),
         "totals": totals,

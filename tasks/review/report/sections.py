@@ -19,6 +19,7 @@ from . import charts
 Content = dict[str, Any]
 
 _GROUP_CHARTS, _TABLE_ROWS, _REVIEWED, _REVISED = 18, 60, 10, 10
+_MOST_CHARTED, _CHARTED_OF_MANY = 12, 6
 _CURVE_RETURNS, _MOVEMENTS, _UNITS_NAMED = 200, 15, 3
 _CAUSES = ("respondents", "imputation", "birth", "closure", "weights", "analysts")
 
@@ -32,6 +33,7 @@ def totals_section(vintage: Vintage, variables: list[str], periods: range) -> Co
     )
     now = totals[totals["period_number"] == periods[-1]]
     variables = [name for name in variables if name in set(now["variable"])] or variables
+    asked, variables = variables, variables[: _CHARTED_OF_MANY if len(variables) > _MOST_CHARTED else None]
     largest = now[now["variable"] == variables[0]].sort_values(
         ["value", "group", "domain"], ascending=[False, True, True]
     )
@@ -41,6 +43,10 @@ def totals_section(vintage: Vintage, variables: list[str], periods: range) -> Co
     charted = [(name, totals[totals["group"] == name]) for name in groups[:most]]
     return {
         "variables": variables,
+        "others": [
+            _card(whole[whole["variable"] == v], v, vintage.calendar, periods, wide)
+            for v in asked[len(variables) :]
+        ],
         "wide": wide,
         "charted": [
             {
@@ -70,7 +76,8 @@ def _card(rows: pd.DataFrame, variable: str, calendar: Calendar, periods: range,
     value, lower, upper, share = (_by_period(rows, column, periods) for column in columns)
 
     def change(back: int) -> float:
-        return value[-1] / value[-1 - back] - 1 if back < len(value) and value[-1 - back] > 0 else np.nan
+        before = value[-1 - back] if back < len(value) else np.nan
+        return (value[-1] - before) / abs(before) if before else np.nan
 
     return {
         "variable": variable,
@@ -115,7 +122,7 @@ def _group_counts(now: pd.DataFrame, groups: list[str]) -> list[dict[Any, Any]]:
 def movements_section(movements: pa.Table) -> Content:
     """The totals that are outside their limits, and the survey's own, each with its change by cause."""
     rows = movements.to_pandas()
-    rows["share"] = rows["change"] / rows["previous"].where(rows["previous"] > 0)
+    rows["share"] = rows["change"] / rows["size"].where(rows["size"] > 0)
     totals = []
     for _, own in rows.groupby(["level", "group", "domain", "variable"], dropna=False, sort=False):
         first, *_ = parts = records(own)
@@ -128,9 +135,27 @@ def movements_section(movements: pa.Table) -> Content:
                 "units": [part for part in parts if isinstance(part["unit"], str)][:_UNITS_NAMED],
             }
         )
-    totals.sort(key=lambda total: (total["level"] != "survey", -abs(total["value"] - total["previous"])))
+    totals.sort(
+        key=lambda total: (
+            not total["off"],
+            total["level"] != "survey",
+            -abs(total["value"] - total["previous"]),
+        )
+    )
     causes = [cause for cause in _CAUSES if cause in set(rows["cause"])]
     return {"totals": totals[:_MOVEMENTS], "causes": causes, "more": max(len(totals) - _MOVEMENTS, 0)}
+
+
+def rules_section(vintage: Vintage, period: int) -> Content:
+    rules = vintage.frame(
+        "FROM rules WHERE period = ? ORDER BY failures DESC, rule", vintage.calendar.first_day(period)
+    )
+    failed = rules[rules["failures"] > 0]
+    return {
+        "count": len(rules),
+        "failed": records(failed.head(_MOVEMENTS)),
+        "more": max(len(failed) - _MOVEMENTS, 0),
+    }
 
 
 def review_section(vintage: Vintage, review: Review, periods: range) -> Content:

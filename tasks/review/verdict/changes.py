@@ -1,5 +1,6 @@
 """The checks on how the totals have changed: from the period before, and from the run before."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
@@ -24,14 +25,16 @@ _ACCEPT = "If it is real, give --accept-totals."
 def movement(facts: Facts, totals: Sequence[Row], causes: Sequence[Row]) -> Check:
     """`totals` are the period's notable ones, and `causes` its rows of `movements`."""
     whole = {row["variable"]: row for row in totals if row["level"] == "survey"}
-    if not any(row["expected"] > 0 for row in whole.values()):
+    if all(math.isnan(row["expected"]) for row in whole.values()):
         return Check("Movement", "pass", "The totals have no past to be compared with.")
 
     def weight(row: Row) -> float:
-        return abs(row["value"] - row["expected"]) / (whole[row["variable"]]["value"] or 1)
+        return abs(row["value"] - row["expected"]) / (whole[row["variable"]]["size"] or 1)
 
     def matters(row: Row) -> bool:
-        gross = not row["lower"] / _GROSS < row["value"] < row["upper"] * _GROSS
+        gross = (
+            row["size"] == row["value"] and not row["lower"] / _GROSS < row["value"] < row["upper"] * _GROSS
+        )
         return (
             row["level"] == "survey" or weight(row) >= _OF_THE_SURVEY or (gross and row["level"] == "group")
         )
@@ -42,7 +45,10 @@ def movement(facts: Facts, totals: Sequence[Row], causes: Sequence[Row]) -> Chec
         tail = f", but for {lesser:,} that matter little" if lesser else ""
         return Check("Movement", "pass", f"The totals are in line with their own past{tail}.")
     worst = max(off, key=lambda row: (row["level"] == "survey", weight(row)))
-    gap = percent(worst["value"] / worst["expected"] - 1, signed=True)
+    gap = percent(
+        (worst["value"] - worst["expected"]) / (abs(worst["expected"]) + worst["size"] - abs(worst["value"])),
+        signed=True,
+    )
     finding = f"Totals that are out of line with their own past: {len(off):,}; the chief by {gap}."
     detail = f"That is {total_name(worst)}"
     if worst["since"] < worst["period_number"]:
@@ -132,7 +138,7 @@ def _largest_sum(rows: Sequence[Row]) -> float:
 
 
 def _share(row: Row) -> float:
-    return row["change"] / (row["previous"] or row["value"] or 1)
+    return row["change"] / (row["size"] or 1)
 
 
 def _name(row: Row) -> str:
@@ -202,4 +208,4 @@ def _share_of_revised_returns(facts: Facts, total: Row) -> float:
         total["period"],
         total["variable"],
     ).to_pylist()
-    return abs(row["change"] or 0) / total["value_before"]
+    return abs(row["change"] or 0) / total["base"]

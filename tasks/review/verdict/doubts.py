@@ -74,7 +74,7 @@ def early_returns(facts: Facts, period: int) -> tuple[str, bool]:
         return "", False
     within = facts.between(range(period, period + 1))
     rows = vintage.table(
-        f"""SELECT unit, c."group", max(c.value * weight / nullif(t.value, 0)) AS share
+        f"""SELECT unit, c."group", max(abs(c.value) * weight / nullif(t.size, 0)) AS share
         FROM (FROM weighted WHERE {within}) c JOIN (FROM totals WHERE level = 'survey' AND {within}) t
             USING (variable)
         WHERE EXISTS (FROM returns r WHERE {within} AND state = 'used' AND list_contains(?, run)

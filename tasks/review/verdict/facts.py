@@ -60,9 +60,9 @@ class Facts:
         within = self.between(self._with_window)
         return self.by_period(
             f"""WITH t AS (FROM totals WHERE {within})
-            SELECT c.* EXCLUDE (domains, lower, upper, p_value),
-                coalesce(weight / nullif(s.value, 0), 0) AS of_survey,
-                coalesce(weight / nullif(g.value, 0), of_survey) AS of_group
+            SELECT c.* EXCLUDE (domains, rule, lower, upper, p_value),
+                coalesce(weight / nullif(s.size, 0), 0) AS of_survey,
+                coalesce(weight / nullif(g.size, 0), of_survey) AS of_group
             FROM (FROM weighted WHERE {within}) c
             JOIN (FROM t WHERE level = 'survey') s ON s.period = c.period AND s.variable = c.variable
             LEFT JOIN (FROM t WHERE level = 'group') g
@@ -93,8 +93,11 @@ class Facts:
     def revisions(self) -> list[Row]:
         """Of the survey's totals, the largest first."""
         return self.vintage.table(
-            f"""SELECT *, {period_number(self.calendar)}, change / value_before AS share FROM total_revisions
-            WHERE level = 'survey' AND value_before > 0 AND change != 0
+            f"""SELECT *, {period_number(self.calendar)}, change / base AS share FROM (
+                SELECT r.*, size - abs(t.value) + abs(value_before) AS base
+                FROM total_revisions r JOIN totals t USING (level, period, variable)
+                WHERE level = 'survey' AND change != 0)
+            WHERE base > 0
             ORDER BY abs(share) DESC, period, variable"""
         ).to_pylist()
 
@@ -108,7 +111,7 @@ class Facts:
                 with connect(vintage.store, vintage.run.number, since=run.number) as connection:
                     moved = connection.sql(
                         f"""SELECT DISTINCT {period_number(self.calendar)} FROM total_revisions
-                        WHERE level = 'survey' AND abs(change) > {_SAME_TOTAL} * value_before"""
+                        WHERE level = 'survey' AND abs(change) > {_SAME_TOTAL} * abs(value_before)"""
                     ).fetchall()
                 periods = set(range(vintage.periods.start, run.period + 1)) - {period for (period,) in moved}
                 accepted |= dict.fromkeys(periods, str(run.totals_accepted))

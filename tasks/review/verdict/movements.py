@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ....engine.macro_editing import YEARS_USED, predict_totals
+from ....engine.macro_editing import YEARS_USED, predict_signed_too
 from ...store.views import period_number
 from ...tables.checks import MOVEMENTS
 from ...tables.totals import ESTIMATED, WHOLE_SURVEY
@@ -20,7 +20,7 @@ def notable_totals(facts: Facts) -> pd.DataFrame:
     known = range(max(periods.start - YEARS_USED * calendar.per_year, vintage.periods.start), periods.stop)
     rows = vintage.frame(
         f"""SELECT level, "group", domain, variable, {period_number(calendar)},
-            sum(value) AS value, coalesce(sum(vouched), 0) AS vouched
+            sum(value) AS value, sum(size) AS size, coalesce(sum(vouched), 0) AS vouched
         FROM (FROM totals WHERE {facts.between(known)} UNION ALL BY NAME
             SELECT level, "group", domain, variable, period, weight * (value - expected) AS vouched
             FROM ({_in_each_total(facts, "reason = 'confirmed'", True)}) WHERE {facts.between(known)})
@@ -28,9 +28,12 @@ def notable_totals(facts: Facts) -> pd.DataFrame:
     )
     keys = rows[_TOTAL].drop_duplicates()
     at = rows.groupby(_TOTAL, dropna=False, sort=False).ngroup(), rows["period_number"] - known.start
-    values, vouched = np.full((len(keys), len(known)), np.nan), np.zeros((len(keys), len(known)))
-    values[at], vouched[at] = rows["value"], rows["vouched"]
-    predicted = predict_totals(values, calendar.per_year, vouched, np.isin(known, list(facts.accepted)))
+    (values, size), vouched = np.full((2, len(keys), len(known)), np.nan), np.zeros((len(keys), len(known)))
+    values[at], size[at], vouched[at] = rows["value"], rows["size"], rows["vouched"]
+    signed = keys["variable"].isin([name for name, each in vintage.survey.variables.items() if each.negative])
+    accepted = np.isin(known, list(facts.accepted))
+    predicted = predict_signed_too(values, size, signed.to_numpy(), calendar.per_year, vouched, accepted)
+    size_before = np.roll(size, 1, axis=1)
 
     of_survey = (keys["level"] == "survey").to_numpy()[:, None]
     # A total that is gone is notable once; a question that is no longer asked, never.
@@ -43,6 +46,8 @@ def notable_totals(facts: Facts) -> pd.DataFrame:
         period_number=period + known.start,
         value=np.nan_to_num(values[total, period]),
         previous=np.where(period > 0, values[total, period - 1], np.nan),
+        size=np.nan_to_num(size[total, period]),
+        size_before=np.where(size_before > 0, size_before, size)[total, period],
         **{name: getattr(predicted, name)[total, period] for name in ("expected", "lower", "upper")},
         off=off[total, period],
         since=predicted.since[total, period] + known.start,
@@ -51,7 +56,7 @@ def notable_totals(facts: Facts) -> pd.DataFrame:
 
 def movements_table(facts: Facts, notable: pd.DataFrame) -> pa.Table:
     """The changes of each total add up to its `value` less its `previous`."""
-    notable = notable[notable["previous"].notna()]
+    notable = notable[notable["previous"].notna()].assign(size=lambda rows: rows["size_before"])
     if notable.empty:
         return MOVEMENTS.empty_table()
     schema = pa.schema([field for field in MOVEMENTS if field.name in notable])
@@ -86,7 +91,7 @@ def movements_table(facts: Facts, notable: pd.DataFrame) -> pa.Table:
             FROM parts GROUP BY ALL),
         named AS (
             SELECT parts.*, abs(change) > coalesce(largest.over, 0)
-                OR abs(change) >= {_ALWAYS_NAMED} * previous AS is_named
+                OR abs(change) >= {_ALWAYS_NAMED} * size AS is_named
             FROM parts JOIN largest USING (total, cause) JOIN n USING (total)),
         summed AS (
             SELECT total, cause, if(is_named, unit, NULL) AS unit,

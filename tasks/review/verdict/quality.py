@@ -28,9 +28,9 @@ def response(survey: Survey, totals: Sequence[Row]) -> Check:
 
 def precision(totals: Sequence[Row]) -> Check:
     def reach(row: Row) -> float:
-        return max(row["upper"] - row["value"], row["value"] - row["lower"]) / row["value"]
+        return max(row["upper"] - row["value"], row["value"] - row["lower"]) / row["size"]
 
-    totals = [row for row in totals if row["value"] and row["lower"] is not None]
+    totals = [row for row in totals if row["size"] and row["lower"] is not None]
     if not any(map(reach, totals)):
         return Check("Precision", "pass", "No total has any imputation error.")
     wide = [row for row in totals if reach(row) > _IMPRECISE[row["level"]]]

@@ -91,7 +91,7 @@ def test_every_table_of_the_store_exports(published, tmp_path):
         (["--as-of", 1, "--since", 2], "Swap them"),
         (["--table", "runs", "--since", 1], "cells or totals"),
         (["--table", "review", "--wide"], "no wide form"),
-        (["--table", "files", "--period", "2024-12"], "no months"),
+        (["--table", "files", "--period", "2024-12"], "no periods"),
         (["--period", "2025-01"], "2022-10 to 2024-12"),
         (["--to", "2020-01"], "2020-01 is not published"),
         (["--from", "2024-12", "--to", "2024-01"], "Swap them"),

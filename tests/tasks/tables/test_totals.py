@@ -39,6 +39,7 @@ def random_cells(groups=("a", "b"), units=40):
         p_value=np.nan,
         expected=value * rng.lognormal(0, 0.1, len(cells)),
         risk=0.0,
+        rule=None,
         flagged=lambda cells: cells["reason"] == "suspect",
     )
 

@@ -1,0 +1,120 @@
+"""The errors of the forecast: their correlations, their tails, and what they share in one period."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, zero_filled
+from ..methods.group_fit import GroupFit
+from ..panel.records import Record, Sums
+from ..panel.spec import Spec
+from ..panel.state import Memory
+from ..panel.tally import Bins, group_sums, on_grid
+from ..panel.workspace import Shard
+from . import constants as c
+from .coefficients import Coefficients, accumulated, replayed
+
+ERRORS = Bins(0, 3000, 0.5, 60)
+"""Of absolute errors, in scales."""
+_PRIOR_ERRORS = 10.0
+
+
+@dataclass(frozen=True)
+class ErrorSums(Sums):
+    """The second axis is for values without a past, and with one."""
+
+    products: Floats
+    """(period, 2, variable, variable)."""
+    squares: Floats
+    """The same; of the first variable's errors, where the second has one too."""
+    count: Floats
+    """(period, 2)."""
+    sizes: Floats
+    """(period, 2, variable, bin)."""
+    largest: Floats
+    """(period, 2, bin); of each return's largest error."""
+    shocks: Floats
+    """(period, 2, group, variable); the number of errors with a past, and their clipped sum."""
+
+
+@dataclass(frozen=True)
+class Errors(Record):
+    """Of errors in scales. The second axis is for values without a past, and with one."""
+
+    correlation: Floats
+    """(period, 2, variable, variable)."""
+    reach: Floats
+    """(period, 2, variable); 95% of the absolute errors are within it."""
+    tail: Floats
+    """(period, 2, bin + 1); the share of the returns whose largest error is beyond each edge."""
+    shock: Floats
+    """(period, group, variable); by how much the forecasts missed this period's respondents."""
+
+
+def squashed(errors: Floats) -> Floats:
+    """So that no single error decides a correlation."""
+    return np.arcsinh(np.clip(zero_filled(errors), -4 * c.ERROR_CLIP, 4 * c.ERROR_CLIP))
+
+
+class ErrorsFit(GroupFit[ErrorSums]):
+    sums = ErrorSums
+
+    def tally(self, shard: Shard, memory: Memory) -> ErrorSums:
+        shocks = []
+        parts, one_group = [], np.zeros(len(shard.block.group), int)
+
+        def tallied(sizes: Floats) -> Floats:
+            return ERRORS.tally(ERRORS.place(sizes[None]), one_group, 1)[0, 0, :, 0]
+
+        for outlook, forecast, passed in replayed(shard, memory, shard.common(Coefficients).values):
+            errors = np.where((passed != 0) | (forecast != 0), (passed - forecast) / outlook.scale, np.nan)
+            there = ~np.isnan(errors) & outlook.has_past
+            shocks.append(
+                group_sums(
+                    shard.block.group,
+                    len(shard.spec.groups),
+                    there[None],
+                    on_grid(np.where(there, errors, 0).clip(-1, 1))[None],
+                )[:, 0]
+            )
+            for kind in (~outlook.has_past, outlook.has_past):
+                own = np.where(kind, errors, np.nan)
+                soft, there = on_grid(squashed(own), 10), ~np.isnan(own)
+                largest = np.fmax.reduce(
+                    np.abs(np.where(outlook.size > 0, own, np.nan)), axis=1, keepdims=True
+                )
+                sums = soft.T @ soft, np.square(soft).T @ there, there.any(axis=1).sum()
+                parts.append((*sums, tallied(np.abs(own)), tallied(largest)[0]))
+        fields = (np.array(field, float) for field in zip(*parts, strict=True))
+        products, squares, count, sizes, largest = (
+            f.reshape(len(shard.periods), 2, *f.shape[1:]) for f in fields
+        )
+        return ErrorSums(products, squares, count, sizes, largest, np.array(shocks))
+
+    def solve(self, spec: Spec, periods: range, sums: ErrorSums, memory: Memory) -> Errors:
+        products, squares, count, sizes, largest = (
+            accumulated(spec, memory, name, field) for name, field in list(vars(sums).items())[:-1]
+        )
+        correlation = products / np.sqrt((squares + 5) * (squares.mT + 5))
+        diagonal = np.arange(spec.width)
+        correlation[..., diagonal, diagonal] = 1
+        # Pairs that were seen in different returns need not make a correlation matrix.
+        roots, vectors = np.linalg.eigh(correlation)
+        correlation = (vectors * roots.clip(0)[..., None, :]) @ vectors.mT
+        weight = (0.98 * count / (count + c.CORRELATION_PRIOR * spec.width))[..., None, None]
+        correlation = weight * correlation + (1 - weight) * np.eye(spec.width)
+
+        beyond = (1 + np.square(ERRORS.edges / 1.5) / c.DEGREES) ** -(c.DEGREES / 2)
+        pooled = sizes.sum(axis=2, keepdims=True) - _PRIOR_ERRORS * np.diff(beyond)
+        sizes = sizes + 4 * _PRIOR_ERRORS * pooled / pooled.sum(axis=-1, keepdims=True)
+        largest = largest - _PRIOR_ERRORS * np.diff(1 - (1 - beyond) ** spec.width)
+        tail = np.cumsum(largest[..., ::-1], axis=-1)[..., ::-1] / largest.sum(axis=-1, keepdims=True)
+        number, total = sums.shocks[:, 0], sums.shocks[:, 1]
+        whole = total.sum(axis=1, keepdims=True) / (number.sum(axis=1, keepdims=True) + 2 * c.FEW_PEERS)
+        shock = c.SHOCK * (whole + (total - number * whole) / (number + 2 * c.FEW_PEERS))
+        return Errors(
+            correlation,
+            ERRORS.quantile(sizes, 0.95),
+            np.concatenate([tail, tail[..., -1:] / 2], axis=-1),
+            shock,
+        )

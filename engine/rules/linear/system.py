@@ -1,0 +1,156 @@
+"""The rules as arrays. Values are (return, variable), NaN where unknown."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from ....config.rules import Rule
+from ...arrays import Floats, Ints, Mask, zero_filled
+
+_LEAST_GAP = 1e-6  # by which a strict comparison must hold, where values are not rounded
+_ARITHMETIC = 1e-14  # of the terms' size
+
+
+class RuleSystem:
+    """A rule holds if one of its rows does: its conclusion, which comes first, or a condition's opposite.
+
+    A row holds if `low − slack ≤ matrix · values ≤ high + slack`.
+    """
+
+    def __init__(
+        self, rules: Sequence[Rule], variables: Sequence[str], step: Floats, tolerance: float
+    ) -> None:
+        self.rules, self.step = rules, step
+        ways = [
+            (number, way, way is rule.then and way.relation != "<" and rule.kind != "sign")
+            for number, rule in enumerate(rules)
+            for way in (rule.then, *(side for condition in rule.conditions for side in condition.opposites()))
+        ]
+        place, self.matrix = (
+            {name: k for k, name in enumerate(variables)},
+            np.zeros((len(ways), len(variables))),
+        )
+        for row, (_, way, _) in zip(self.matrix, ways, strict=True):
+            row[[place[name] for name, _ in way.terms]] = [factor for _, factor in way.terms]
+        self.has: Mask = self.matrix != 0
+        self.rule: Ints = np.array([number for number, _, _ in ways], int)
+        self.first_rows: Ints = np.flatnonzero(np.diff(self.rule, prepend=-1))
+        self.always: Mask = np.bincount(self.rule)[self.rule] == 1
+        """(row,); of a rule with no condition."""
+
+        constant = np.array([way.constant for _, way, _ in ways])
+        relation = np.array([way.relation for _, way, _ in ways], str)
+        grain = np.where(self.has, np.abs(self.matrix) * np.maximum(step, _LEAST_GAP), np.inf).min(axis=1)
+        below = (np.ceil(constant / grain - 1e-9) - 1) * grain
+        self.low: Floats = np.where(relation == "=", constant, -np.inf)
+        self.high: Floats = np.where(relation == "<", below, constant)
+        tolerated = np.array([rules[number].kind != "bound" for number, _, _ in ways], bool)
+        self.slack: Floats = np.array([loose for _, _, loose in ways], bool) * (
+            tolerance * tolerated + np.abs(self.matrix) @ step / 2
+        )
+        self.equalities: Ints = np.flatnonzero(self.always & (relation == "="))
+        self.in_a_sum: Mask = np.count_nonzero(self.has[self.equalities], axis=0) > 0
+        """(variable,)."""
+
+    @cached_property
+    def in_rule(self) -> Mask:
+        """(rule, variable)."""
+        return self.by_rule(self.has.T).T
+
+    @cached_property
+    def part(self) -> Ints:
+        """(variable,); variables that no rule links are in different parts."""
+        return connected_components(self.in_rule.T.astype(float) @ self.in_rule, directed=False)[1]
+
+    def by_rule(self, of_rows: Mask) -> Mask:
+        """Whether it is true of any of each rule's rows."""
+        if self.always.all():
+            return of_rows
+        return np.logical_or.reduceat(of_rows, self.first_rows, axis=-1)
+
+    def count(self, cells: Mask) -> Floats:
+        """(return, row); how many of a row's terms are among the cells."""
+        return cells.astype(np.float32) @ self._has_as_numbers
+
+    def sums(self, values: Floats) -> Floats:
+        """(return, row); of the known terms. Each return's are added alike, whatever the batch."""
+        return (self._sparse @ zero_filled(values).T).T
+
+    def rounding_error(self, values: Floats) -> Floats:
+        return _ARITHMETIC * (abs(self._sparse) @ np.abs(zero_filled(values)).T).T + 1e-9 * (self.slack > 0)
+
+    def row_outcomes(self, values: Floats, exactly: bool = False) -> tuple[Mask, Mask]:
+        """(return, row); which hold, and which cannot be tested."""
+        sums, play = self.sums(values), self.rounding_error(values) + self.slack * (not exactly)
+        unknown = self.count(np.isnan(values)) > 0
+        return (self.low - play <= sums) & (sums <= self.high + play) & ~unknown, unknown
+
+    def outcomes(self, values: Floats) -> tuple[Mask, Mask]:
+        """(return, rule); which pass, and which fail. The others lack a value."""
+        holds, unknown = map(self.by_rule, self.row_outcomes(values))
+        return holds, ~holds & ~unknown
+
+    def failures(self, values: Floats) -> Mask:
+        return self.outcomes(values)[1]
+
+    def fails(self, values: Floats) -> Mask:
+        """(return,)."""
+        return np.count_nonzero(self.failures(values), axis=1) > 0
+
+    def room(self, values: Floats, rows: Mask, slack: Floats | float) -> tuple[Floats, Floats]:
+        """The least and most that each variable could be if it alone moved, under `rows` (return, row)."""
+        row, variable, starts = self._by_variable
+        factor, known = self.matrix[row, variable], zero_filled(values)
+        others = self.sums(values)[:, row] - factor * known[:, variable]
+        low, high = [(limit[row] - others) / factor for limit in (self.low - slack, self.high + slack)]
+        return self._tightest(low, high, factor > 0, rows[:, row], starts, variable)
+
+    def ranges(self, values: Floats, rounds: int = 4) -> tuple[Floats, Floats]:
+        """Limits on the unknown values, as they follow from one unconditional rule after another."""
+        row, variable, starts = self._by_variable
+        factor, unknown = self.matrix[row, variable], np.isnan(values)
+        least, most = np.where(unknown, -np.inf, values), np.where(unknown, np.inf, values)
+        of_row = csr_array((np.ones(len(row)), (row, np.arange(len(row)))), (len(self.rule), len(row)))
+
+        def of_others(terms: Floats, infinity: float) -> Floats:
+            endless = np.isinf(terms)
+            finite = np.where(endless, 0, terms)
+            sums, counts = ((of_row @ part.T).T[:, row] - part for part in (finite, endless.astype(float)))
+            return np.where(counts > 0, infinity, sums)
+
+        for _ in range(rounds):
+            ends = factor * least[:, variable], factor * most[:, variable]
+            low = (self.low[row] - of_others(np.maximum(*ends), np.inf)) / factor
+            high = (self.high[row] - of_others(np.minimum(*ends), -np.inf)) / factor
+            lower, upper = self._tightest(low, high, factor > 0, self.always[row], starts, variable)
+            least, most = (
+                np.where(unknown, np.maximum(least, lower), least),
+                np.where(unknown, np.minimum(most, upper), most),
+            )
+        return least, most
+
+    def _tightest(
+        self, low: Floats, high: Floats, rising: Mask, counts: Mask, starts: Ints, variable: Ints
+    ) -> tuple[Floats, Floats]:
+        least, most = (np.full((len(low), len(self.step)), end) for end in (-np.inf, np.inf))
+        if len(starts):
+            lower, upper = np.where(rising, low, high), np.where(rising, high, low)
+            least[:, variable[starts]] = np.maximum.reduceat(np.where(counts, lower, -np.inf), starts, axis=1)
+            most[:, variable[starts]] = np.minimum.reduceat(np.where(counts, upper, np.inf), starts, axis=1)
+        return least, most
+
+    @cached_property
+    def _by_variable(self) -> tuple[Ints, Ints, Ints]:
+        variable, row = np.nonzero(self.has.T)
+        return row, variable, np.flatnonzero(np.diff(variable, prepend=-1))
+
+    @cached_property
+    def _sparse(self) -> csr_array:
+        return csr_array(self.matrix)
+
+    @cached_property
+    def _has_as_numbers(self) -> Floats:
+        return self.has.T.astype(np.float32)
