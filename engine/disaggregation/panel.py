@@ -1,4 +1,4 @@
-"""Benchmarking a survey's monthly series, each on its own, to annual figures."""
+"""Benchmarking a survey's series, each on its own, to annual figures."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 import pandas as pd
 
-from ...config.calendar import span_label
+from ...config.calendar import MONTHLY, Calendar, span_label
 from ...config.errors import InputError
 from ..arrays import Floats, Ints
 from ..period_index import periods
@@ -46,16 +46,23 @@ class AnnualFigures:
 
 
 class BenchmarkedPanel:
-    """`edited` is (series, month, variable), NaN where there is no value, and starts in month `origin`.
+    """`edited` is (series, period, variable), NaN where there is no value, and starts in period `origin`.
 
     A variable with no usable figure keeps its edited ratio to its `parent`.
     """
 
     def __init__(
-        self, edited: Floats, origin: int, parent: tuple[int, ...], figures: AnnualFigures, options: Options
+        self,
+        edited: Floats,
+        origin: int,
+        parent: tuple[int, ...],
+        figures: AnnualFigures,
+        options: Options,
+        calendar: Calendar = MONTHLY,
     ) -> None:
         self._edited, self._origin, self._figures, self._options = edited, origin, figures, options
-        self._index = periods(origin, 1, edited.shape[1])
+        self._index = periods(origin * calendar.months, calendar.months, edited.shape[1])
+        self._calendar = calendar
         self.values, self.std_errors = edited.copy(), np.full(edited.shape, np.nan)
         self.reasons = np.full(edited.shape, Reason.NO_FIGURE, np.int8)
         count = len(figures.value)
@@ -76,9 +83,9 @@ class BenchmarkedPanel:
         """One variable of one series."""
         figures, options = self._figures, self._options
         cells = figures.series[rows[0]], slice(None), figures.variable[rows[0]]
-        x, start = self._edited[cells], figures.first[rows] - self._origin
-        length = figures.last[rows] - figures.first[rows] + 1
-        weights = conversion_weights(options.conversion, length, "month")
+        first, last = (month[rows] // self._calendar.months for month in (figures.first, figures.last))
+        x, start, length = self._edited[cells], first - self._origin, last - first + 1
+        weights = conversion_weights(options.conversion, length, self._calendar.noun)
         position = start[:, None] + np.arange(weights.shape[1])
         spanned = np.where((position >= 0) & (position < len(x)), x.take(position, mode="clip"), np.nan)
         self.before[rows] = before = (np.where(weights > 0, spanned, 0) * weights).sum(axis=1)

@@ -45,7 +45,7 @@ def check_files(sources: Sequence[str | Path], survey_file: str | Path) -> Input
             raise InputError(f"{error}\n\nIn the register: {also}") from None
         raise
     check_frequency(returns, survey)
-    notes = [*returns.notes, *rule_notes(survey)]
+    notes = [*returns.notes, *rule_notes(survey, returns)]
     if register_path:
         register, remarks = read_register(register_path, survey, returns.groups)
         notes += [*remarks, *check_coverage(register, returns.series, str(register_path))]

@@ -86,7 +86,9 @@ def receive(request: Request, survey: Survey, store: Store) -> Delivery:
 def receive_without_store(returns: Returns, survey: Survey) -> tuple[Returns, Delivery]:
     """As for a first run, with the register and the overrides that the survey file names. Gives the returns
     that stand, numbered by all the series."""
-    delivery = Delivery(returns.series, arrival=Arrival(returns), notes=[*returns.notes, *rule_notes(survey)])
+    delivery = Delivery(
+        returns.series, arrival=Arrival(returns), notes=[*returns.notes, *rule_notes(survey, returns)]
+    )
     check_frequency(returns, survey)
     delivery.notes += _unknown_running_units(delivery.series, survey)
     no_store = Store(Path(), runs=())
@@ -120,7 +122,7 @@ def _receive_returns(delivery: Delivery, request: Request, survey: Survey, store
     returns = read_returns(list(unread), survey, known_groups, by_file=True)
     if not store.runs():
         check_frequency(returns, survey)
-        delivery.notes += rule_notes(survey)
+        delivery.notes += rule_notes(survey, returns)
     keys = keys_table(returns.series)
     delivery.add_series(new := keys.filter(pa.array(places(delivery.series, keys) < 0)))
     delivery.arrival = compare(returns, survey, store)

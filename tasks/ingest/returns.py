@@ -15,6 +15,8 @@ from ...config.errors import InputError
 from ...config.rule_checks import remarks
 from ...config.survey import Survey
 from ...engine.methods import unread_settings
+from ...engine.panel.spec import Spec
+from ...engine.rules.linear.proposals import blanks_are_zeros
 from ..tables.returns import Returns
 from .reading import Table, expand, frame_table, read_table
 from .reading.frequencies import coarser_calendar
@@ -103,8 +105,23 @@ def check_frequency(returns: Returns, survey: Survey) -> None:
         )
 
 
-def rule_notes(survey: Survey) -> tuple[str, ...]:
-    return remarks(survey.hard_rules(next(iter(survey.bounded_groups or [None])))) if survey.rules else ()
+def rule_notes(survey: Survey, returns: Returns | None = None) -> tuple[str, ...]:
+    if not survey.rules:
+        return ()
+    group = next(iter(survey.bounded_groups or [None]))
+    notes, spec = remarks(survey.hard_rules(group)), Spec.of(survey, [group])
+    ((_, system),) = spec.rulebook.systems(np.zeros(1, int), np.ones(spec.width, bool))
+    sums = system.matrix[system.equalities[system.high[system.equalities] == 0]]
+    if (
+        returns
+        and survey.input.blank == "missing"
+        and blanks_are_zeros(sums, returns.values[:, : spec.width], spec.step)
+    ):
+        notes += (
+            "The sums nearly always hold without their blank terms, but blanks are imputed as missing. "
+            'If a blank means none, set blank = "zero" under [input].',
+        )
+    return notes
 
 
 def _doubts_about_keys(returns: Returns) -> list[str]:

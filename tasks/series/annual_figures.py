@@ -54,6 +54,9 @@ def _keys(table: Table, period: str, survey: Survey, series: pd.DataFrame) -> pd
     if len(short := np.flatnonzero(first == last)):
         remedy = "Give a year, such as 2024, or a span, such as 2024-04/2025-03."
         raise table.error(short[0], period, f"is a single month. {remedy}")
+    calendar = survey.calendar
+    if len(across := np.flatnonzero(first % calendar.months + (last + 1) % calendar.months)):
+        raise table.error(across[0], period, f"begins or ends within a {calendar.noun}. Give whole ones.")
     known = pd.MultiIndex.from_arrays([series["unit"], series["group"].fillna("")])
     row = known.get_indexer(pd.MultiIndex.from_arrays([units, groups]))
     blank_as_null = pd.array([group or None for group in groups], "str")

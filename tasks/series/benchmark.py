@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 from pydantic import BaseModel
 
-from ...config.calendar import MONTHLY, span_label
+from ...config.calendar import MONTHLY, QUARTERLY, span_label
 from ...config.errors import InputError
 from ...config.text import printable
 from ...engine.disaggregation.options import Options, parse_options
@@ -83,15 +83,17 @@ class BenchmarkJob:
     def __init__(self, request: BenchmarkRequest) -> None:
         options, self.store = request.options(), Store.open(request.store)
         self.request, self.survey, self._series = request, self.store.survey(), self.store.series()
-        if self.survey.calendar != MONTHLY or not self.survey.is_chain:
+        if self.survey.calendar not in (MONTHLY, QUARTERLY) or not self.survey.is_chain:
             raise InputError(
-                f"{request.store}: benchmark takes a monthly survey with one base and no rules. For this "
+                f"{request.store}: benchmark takes a monthly or quarterly survey with one base and no "
+                "rules. For this "
                 "one, "
                 "export its cells and use `surveymend disaggregate` on each series."
             )
         self._figures, notes = read_annual_figures(Path(request.file), self.survey, self._series)
         self._notes = [*options.notes, *notes]
-        months, figures = self.store.periods(), self._figures
+        periods, length, figures = self.store.periods(), self.survey.calendar.months, self._figures
+        months = range(periods.start * length, periods.stop * length)
         if not ((figures["last"] >= months[0]) & (figures["first"] <= months[-1])).any():
             held = span_label(months[0], months[-1])
             raise InputError(
@@ -120,7 +122,7 @@ class BenchmarkJob:
         with open_vintage(self.store) as vintage:
             vintage.connection.register("places", pa.table(self._series.assign(shard=shard, place=row)))
             vintage.connection.execute(
-                f"COPY (SELECT shard, place, {period_number(MONTHLY)}, value, "
+                f"COPY (SELECT shard, place, {period_number(self.survey.calendar)}, value, "
                 f"list_position([{variables}], variable) - 1 AS variable FROM cells c JOIN places p "
                 'ON c.unit = p.unit AND c."group" IS NOT DISTINCT FROM p."group") '
                 f"TO {literal(str(folder / 'cells'))} (FORMAT parquet, PARTITION_BY (shard), OVERWRITE)"
@@ -152,7 +154,7 @@ class BenchmarkJob:
         notes = [*self._notes, *save_tables(self.store.path, tables)]
         if breaches:
             counts.append(
-                f"In {plural(breaches, 'series-month')} a ratio is outside its bounds: see `within_bounds`."
+                f"In {plural(breaches, 'return')} a ratio is outside its bounds: see `within_bounds`."
             )
         counts.append(f"Wrote the tables `benchmarked` and `benchmarks`, from run {self._run}.")
         return BenchmarkSummary(counts, self._largest_gaps(figures) + [f"Note: {note}" for note in notes])
@@ -216,14 +218,16 @@ def benchmark_shard(folder: Path, shard: int) -> None:
     given = AnnualFigures(
         *(figures[name].to_numpy() for name in ("series", "variable", "first", "last", "value"))
     )
-    panel = BenchmarkedPanel(edited, months.start, spec.parent, given, plan.request.options())
+    panel = BenchmarkedPanel(
+        edited, months.start, spec.parent, given, plan.request.options(), survey.calendar
+    )
     within = spec.bounds(group).hold(panel.values.swapaxes(0, 1)).T
 
     row, month, variable = np.nonzero(present)
     numbers = {"edited": edited, "value": panel.values, "std_error": panel.std_errors}
     table = {
         **{key: _text(series[key].to_numpy(object)).take(row) for key in ("unit", "group")},
-        "period": period_column(MONTHLY, month + months.start),
+        "period": period_column(survey.calendar, month + months.start),
         "variable": _text(list(survey.variables)).take(variable),
         **{name: pa.array(values[present], from_pandas=True) for name, values in numbers.items()},
         "reason": _text([code.name.lower() for code in Reason]).take(panel.reasons[present]),

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from surveymend.engine.macro_editing import predict_totals
+from surveymend.engine.macro_editing import predict_signed_too, predict_totals
 
 
 def seasonal(count=200, periods=72, seed=0):
@@ -42,3 +42,13 @@ def test_a_prediction_uses_only_the_past_and_has_no_unit(at, factor, scale):
     assert predict(changed).expected[:, :at] == pytest.approx(
         scale * predict(totals).expected[:, :at], nan_ok=True
     )
+
+
+def test_a_total_that_changes_sign_is_judged_against_its_size():
+    totals = np.random.default_rng(0).normal(0, 10, (1, 40))
+    totals[0, -1] = -300
+    found = predict_signed_too(
+        totals, np.full((1, 40), 1000.0), np.ones(1, bool), 4, 0 * totals, np.zeros(40, bool)
+    )
+    assert np.flatnonzero(found.off).tolist() == [39]
+    assert -100 < found.lower[0, -1] < found.expected[0, -1] < found.upper[0, -1] < 100

@@ -144,3 +144,36 @@ def test_whatever_is_reported_the_rules_hold(seed):
 def test_evaluate_ranks_the_fitted_method_first():
     scores = evaluate(TRUTH, SURVEY, months=6, repeats=1).imputation.query("variable == 'all'")
     assert scores.sort_values("log_error")["method"].iloc[0] == "pooled"
+
+
+def test_blanks_that_mean_none_are_pointed_out(cells):
+    notes = impute(TRUTH.assign(other_income=TRUTH["other_income"].replace(0, np.nan)), SURVEY).attrs["notes"]
+    assert ['blank = "zero"' in note for note in notes] == [True]
+    assert not cells.attrs["notes"]
+
+
+def test_a_declared_return_for_two_quarters_is_shared_and_keeps_the_rules():
+    survey = parse_survey(survey_text("business") + '[input]\nperiods_covered = "covers"')
+    returns, flows = TRUTH.assign(covers=1), [name for name in NAMES if name != "staff"]
+    both = returns.index[LAST][0] - np.array([1, 0])
+    returns.loc[both[1], [*flows, "covers"]] = returns.loc[both, [*flows, "covers"]].sum()
+    cells = impute(returns.drop(both[0]), survey)
+    assert_rules_hold(cells, slack=2)
+    assert wide(cells).loc["F0007", "sales"][-2:].sum() == TRUTH.loc[both, "sales"].sum()
+
+
+def test_a_question_that_is_not_yet_asked_has_no_cells_and_no_rule():
+    text = survey_text("business").replace("tax = { decimals = 0", 'tax = { from = "2024-Q1", decimals = 0')
+    cells = impute(TRUTH.assign(tax=TRUTH["tax"].where(TRUTH["quarter"] >= "2024")), parse_survey(text))
+    assert set(cells["status"]) == {"reported"}
+    assert str(cells.query("variable == 'tax'")["period"].min().date()) == "2024-01-01"
+
+
+def test_a_silent_successor_is_imputed_from_its_predecessor(tmp_path):
+    (tmp_path / "register.csv").write_text("firm,industry,closed,successor\nF0007,,2024-Q3,heir\n")
+    survey = parse_survey(
+        survey_text("business") + '[production]\nregister = "register.csv"', str(tmp_path / "s.toml")
+    )
+    now = wide(impute(TRUTH[~LAST], survey)).xs("2024-10-01", level="period")
+    assert "F0007" not in now.index
+    assert now.loc["heir", "sales"] == pytest.approx(TRUTH.loc[LAST, "sales"].item(), rel=0.2)

@@ -123,3 +123,14 @@ def test_bad_figures_are_refused_and_nothing_is_written(store, census, spoil, me
     with pytest.raises(InputError, match=message):
         run(store, spoil(census.iloc[:2]))
     assert not Store.open(store).side_tables()
+
+
+def test_a_quarterly_store(tmp_path):
+    quarters = [f"{year}-Q{quarter}" for year in (2023, 2024) for quarter in range(1, 5)]
+    pd.DataFrame({"u": "A", "p": quarters, "x": [10, 20, 30, 40] * 2}).to_csv(tmp_path / "r.csv", index=False)
+    (tmp_path / "s.toml").write_text('unit = "u"\nperiod = "p"\nfrequency = "quarterly"\nvariables.x = {}')
+    run_directly(Request(tmp_path / "s.toml", store := tmp_path / "store", "2024-Q4", [tmp_path / "r.csv"]))
+    run(store, pd.DataFrame({"u": "A", "year": [2023, 2024], "x": 110}))
+    found = table(store, "benchmarked")
+    assert found["value"].tolist() == pytest.approx([11, 22, 33, 44] * 2)
+    assert found["period"].dt.month.tolist() == [1, 4, 7, 10] * 2
