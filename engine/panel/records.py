@@ -1,11 +1,14 @@
 """Typed bundles of arrays, which the stages hand to each other in memory or through files."""
 
 from dataclasses import dataclass, fields, is_dataclass
+from functools import cache
 from typing import Any, Self, get_type_hints
 
 import numpy as np
 
 from ..arrays import Arrays
+
+_field_types = cache(get_type_hints)
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class Record:
     @classmethod
     def from_arrays(cls, arrays: Arrays, prefix: str = "") -> Self:
         values: dict[str, Any] = {}
-        for name, kind in get_type_hints(cls).items():
+        for name, kind in _field_types(cls).items():
             if is_dataclass(kind) and issubclass(kind, Record):  # pyright: ignore[reportArgumentType]
                 values[name] = kind.from_arrays(arrays, f"{prefix}{name}.")
             else:

@@ -17,7 +17,8 @@ from .forecast import Forecast
 from .localization import change_weights, single_culprits
 
 _SURE = 0.975
-_SIGN_FITS = 3.0  # in scales
+_SLIPS = np.array([-1, 1e-3, 1e-2, 0.1, 10, 100, 1e3])
+_SLIP_FITS = 3.0  # in scales
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ class PeriodEditor:
 
     def _set_aside_single_culprits(self) -> Mask:
         """Gives the returns that this does not mend."""
-        out, broken = self._out, self._system.failures(self._kept)
+        broken = self._system.failures(self._kept)
         unsolved = self._system.fails(self._kept)
         if not len(rows := np.flatnonzero(unsolved)):
             return unsolved
@@ -99,24 +100,27 @@ class PeriodEditor:
         self._blame(cells, found.rule[which, variable], Finding.BREAKS_RULE)
         self._chance[cells] = found.chance[which, variable]
 
-        # A value that no sum settles may have only its sign wrong, or be wanted at the limit that it broke.
-        trial, loose = values.copy(), ~self._system.in_a_sum
-        flips = found.wrong & loose & (np.abs(forecast.errors(-values)) < _SIGN_FITS)
-        trial[flips] *= -1
-        if self._spec.edit.out_of_bounds == "clip":
-            limits = self._system.room(
-                values, ~self._system.row_outcomes(values)[1] & self._system.always, 0.0
-            )
-            trial = np.where(
-                found.wrong & loose & ~flips, rounded(np.clip(values, *limits), forecast.step), trial
-            )
-        holds = found.solved & ~self._system.failures(np.where(found.wrong & ~loose, np.nan, trial)).any(
-            axis=1
-        )
-        which, variable = np.nonzero(found.wrong & (trial != values) & holds[:, None])
-        self._kept[rows[which], variable] = trial[which, variable]
-        out.basis[rows[which], variable] = np.where(flips[which, variable], Basis.SIGN_CHANGED, Basis.CLIPPED)
+        self._mend_in_place(rows, values, found.wrong & found.solved[:, None])
         return unsolved
+
+    def _mend_in_place(self, rows: Ints, values: Floats, wrong: Mask) -> None:
+        """A value that no sum settles may be off only by its sign or a power of ten, or be
+        wanted at its limit."""
+        system, forecast, loose = self._system, self._forecast[rows], wrong & ~self._system.in_a_sum
+        factors = _SLIPS if self._spec.edit.undo_slips is not False else _SLIPS[:1]
+        errors = np.nan_to_num(np.abs([forecast.errors(values * factor) for factor in factors]), nan=np.inf)
+        factor = factors[errors.argmin(axis=0)]
+        is_sharp = forecast.has_past & (np.abs(forecast.mean) > 2 * _SLIP_FITS * forecast.scale)
+        slipped = loose & (errors.min(axis=0) < _SLIP_FITS) & (is_sharp | (factor < 0))
+        trial = np.where(slipped, rounded(values * factor, forecast.step), values)
+        if self._spec.edit.out_of_bounds == "clip":
+            limits = system.room(values, ~system.row_outcomes(values)[1] & system.always, 0.0)
+            trial = np.where(loose & ~slipped, rounded(np.clip(values, *limits), forecast.step), trial)
+        moved = loose & (trial != values)
+        moved &= ~system.fails(np.where(wrong & ~moved, np.nan, trial))[:, None]
+        which, variable = np.nonzero(moved)
+        bases = np.where(slipped, np.where(factor < 0, Basis.SIGN_CHANGED, Basis.RESCALED), Basis.CLIPPED)
+        self._kept[rows[which], variable], self._out.basis[rows[which], variable] = trial[moved], bases[moved]
 
     def _test(self, tail: Floats, failing: Mask) -> None:
         out, sent, forecast, edit = self._out, self._sent, self._forecast, self._spec.edit
@@ -146,7 +150,7 @@ class PeriodEditor:
         again = np.isin(out.finding[rows], (Finding.BREAKS_RULE, Finding.NEGATIVE, Finding.OUT_OF_BOUNDS))
         self._kept[rows] = np.where(again, sent.values[rows], self._kept[rows])
         out.finding[rows], out.rule[rows] = np.where(again, Finding.ACCEPTED, out.finding[rows]), -1
-        out.basis[rows] *= out.basis[rows] == Basis.RESCALED
+        out.basis[rows] *= out.finding[rows] == Finding.UNIT_SLIP
         repairs = [
             least_change(system, *pair) for pair in zip(self._kept[rows], self._weights(rows), strict=True)
         ]

@@ -20,6 +20,7 @@ from .track import Outlook, Track
 
 _AS_GOOD_AS_REPORTED = (Basis.DEDUCED, Basis.SIGN_CHANGED)
 _NOT_BELIEVED = (Finding.SUDDEN_ZERO, Finding.POSSIBLE_UNIT_SLIP)
+_DOUBTED_FOR = 3  # periods
 
 
 def run_questionnaire(shard: Shard, memory: Memory) -> tuple[Cells, Described]:
@@ -106,8 +107,8 @@ class _Model:
         forecast: Forecast,
         asked: Mask,
     ) -> None:
-        """A doubted return is believed once it has come twice running."""
-        doubted = np.isin(now.finding, _NOT_BELIEVED) & (self.track.gap == 0) & outlook.has_past
+        """A doubted return is believed once it has lasted."""
+        doubted = np.isin(now.finding, _NOT_BELIEVED) & (self.track.gap < _DOUBTED_FOR) & outlook.has_past
         observed = (now.observed | np.isin(now.basis, _AS_GOOD_AS_REPORTED)) & ~doubted
         value = np.where(np.isnan(inherited), np.where(doubted, forecast.mean, now.value), inherited)
         observed = (observed | ~np.isnan(inherited)) & asked

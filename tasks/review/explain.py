@@ -110,7 +110,7 @@ def _rules(survey: Survey, now: pd.DataFrame) -> Iterator[str]:
             yield f"It breaks the rule {rule.name}, {texts[rule.name]}: {figures}"
     if written:
         passed, _, untestable = np.sum(list(written.values()), axis=0)
-        yield f"It keeps {passed} of {plural(len(written), 'rule')}; {untestable} lack a value."
+        yield f"It keeps {passed} of {plural(len(written), 'rule')}, and lacks a value for {untestable}."
 
 
 def _why(cell: pd.Series) -> str:

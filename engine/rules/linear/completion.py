@@ -31,7 +31,7 @@ def deduce(system: RuleSystem, values: Floats) -> Floats:
             settled = np.diagonal(solved.covariance, axis1=1, axis2=2) < _HELD
             part[settled] = solved.mean[settled]
         values[left] = np.where(unknown, rounded(part, system.step), part)
-    return values
+    return values + 0.0  # which turns −0 into 0
 
 
 def restricted(system: RuleSystem, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:

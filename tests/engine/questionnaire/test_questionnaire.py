@@ -82,6 +82,19 @@ def test_a_return_in_another_unit_is_rescaled():
     assert found["value"].tolist() == found["truth"].tolist()
 
 
+@pytest.mark.parametrize("factor", [-1, 100])
+def test_a_slip_in_a_value_that_is_in_no_sum_is_undone_exactly(factor):
+    found = last_return(staff=factor)
+    assert found["value"].tolist() == found["truth"].tolist()
+
+
+def test_sudden_zeros_stay_flagged():
+    returns = TRUTH.copy()
+    returns.loc[(TRUTH["firm"] == "F0007") & (TRUTH["quarter"] > "2024-Q1"), NAMES] = 0
+    sales = impute(returns, SURVEY).query("unit == 'F0007' and variable == 'sales'")
+    assert sales["reason"].tolist()[-3:] == ["sudden_zero"] * 3
+
+
 def test_a_gap_is_deduced_and_names_its_rule():
     found = last_return(materials=np.nan).loc["materials"]
     assert (found["value"], found["reason"], found["rule"]) == (
