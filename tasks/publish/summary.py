@@ -147,7 +147,7 @@ def report(job: Job) -> RunSummary:
         judged = range(min(max(periods.start, last.start), first_new, periods[-1]), periods.stop)
         verdicts = verdicts_on(vintage, judged).verdicts
         changes = _changes(vintage, first_new) if added and (request.dry_run or request.retract) else ()
-    must_be_ready = job.survey.production.require_ready and not request.retract
+    must_be_ready = job.survey.production.require_ready and not (request.retract or request.dry_run)
     return RunSummary(
         store, added, counts, page, tuple(verdicts), tuple(notes), changes, request.dry_run, must_be_ready
     )

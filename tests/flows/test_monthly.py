@@ -92,7 +92,13 @@ def test_a_run_shows_its_stages_and_leaves_a_summary_without_microdata(prefect_s
     imputed = next(line.split()[0] for line in output.splitlines() if "imputed, as" in line)
     assert f"| imputed | {imputed} |" in artifact["data"]
     assert next(line for line in output.splitlines() if line.startswith("Verdict")) in artifact["data"]
-    assert "| Movement | pass |" in artifact["data"]
+    with connect(Store.open("store")) as connection:
+        checks = connection.sql("FROM checks WHERE period = '2024-12-01'").fetchall()
+    assert checks
+    assert all(
+        f"| {name} | {outcome} | {finding} |" in artifact["data"]
+        for _, _, name, outcome, finding, _ in checks
+    )
     assert SECRET.encode() not in prefect_server.everything()
     assert SECRET in Store.open("store").report_path(run).read_text("utf-8")
     assert {"edit", "fit", "impute"} <= run.seconds.keys()
