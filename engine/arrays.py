@@ -48,5 +48,11 @@ def greatest(x: NDArray[Any]) -> NDArray[Any]:
     return reduce(np.maximum, _columns(x)).copy()
 
 
+def middle_pair(x: Floats) -> Floats:
+    """(row, 2); each row's two middle numbers, whose mean is its median. Much quicker than `nanmedian`."""
+    count = np.count_nonzero(~np.isnan(x), axis=1)
+    return np.take_along_axis(np.sort(x, axis=1), np.c_[(count - 1).clip(0) // 2, count // 2], axis=1)
+
+
 def _columns(x: NDArray[Any]) -> list[NDArray[Any]]:
     return [x[..., k] for k in range(x.shape[-1])]

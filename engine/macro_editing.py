@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Ints, Mask
+from .arrays import Floats, Ints, Mask, middle_pair
 
 YEARS_USED = 8
 _SEASONAL_YEARS, _SCALE_YEARS, _FEWEST_FOR_A_SCALE = 3, 3, 12
@@ -89,18 +89,12 @@ def _usual_changes(logs: Floats, per_year: int) -> tuple[Floats, Floats]:
             past = errors[:, :, max(at - max(_SCALE_YEARS * per_year, _FEWEST_FOR_A_SCALE), 0) : at]
             seen = np.sum(~np.isnan(past[0]), axis=1)
             best = np.argmin(np.nansum(past, axis=2), axis=0)
-            own = np.nan_to_num(_MAD_TO_DEVIATION * _median(past[best, rows], seen))
+            own = np.nan_to_num(_MAD_TO_DEVIATION * middle_pair(past[best, rows]).mean(axis=1))
             deviation = (seen * own + _FIRST_GUESS / (1 + seen)) / (seen + 1 / (1 + seen))
             step[:, at] = guesses[best, rows, at]
             # A scale from few changes is itself uncertain, as in Student's t.
             limit[:, at] = np.maximum(_DEVIATIONS * deviation * (1 + 2 / (seen + 4)), _NARROWEST)
     return step, limit
-
-
-def _median(values: Floats, seen: Ints) -> Floats:
-    """Of each row's `seen` numbers; much quicker than `nanmedian`."""
-    ordered, rows = np.sort(values, axis=1), np.arange(len(values))
-    return (ordered[rows, np.maximum(seen - 1, 0) // 2] + ordered[rows, seen // 2 % values.shape[1]]) / 2
 
 
 def _lagged(values: Floats, periods: int) -> Floats:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, zero_filled
+from ..arrays import Floats, Ints, Mask, middle_pair, zero_filled
 from . import constants as c
 from .errors import squashed
 
@@ -91,9 +91,7 @@ class Forecast:
         with np.errstate(invalid="ignore", divide="ignore"):
             moves = np.where(np.abs(level) > 2, known / self.mean - 1, np.nan)
         count = (~np.isnan(moves)).sum(axis=1)
-        middle = np.sort(moves, axis=1)[
-            np.arange(len(moves))[:, None], np.c_[(count - 1).clip(0) // 2, count // 2 % moves.shape[1]]
-        ]
+        middle = middle_pair(moves)
         shift = np.where((count > 1) & (middle.prod(axis=1) > 0), np.abs(middle).min(axis=1), 0)
         usual = c.COMMON_SHIFT / np.maximum(np.abs(level).max(axis=1), 1)
         level = level * np.hypot(usual, np.minimum(shift, 100))[:, None]

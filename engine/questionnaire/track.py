@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, zero_filled
+from ..arrays import Floats, Ints, Mask, middle_pair, zero_filled
 from ..panel.state import Memory
 from ..panel.workspace import Shard
 from . import constants as c
@@ -228,8 +228,6 @@ def _median(three: Floats) -> Floats:
 def _usual(own: Floats, log_size: Floats) -> Floats:
     """The peers' typical values, times the median ratio of the series' own to them."""
     with np.errstate(invalid="ignore", divide="ignore"):
-        ratios = np.sort(np.log(np.where(own > 0, own, np.nan)) - log_size, axis=1)
-    count, rows = (~np.isnan(ratios)).sum(axis=1), np.arange(len(own))
-    median = (ratios[rows, (count - 1).clip(0) // 2] + ratios[rows, count // 2 % own.shape[1]]) / 2
-    at_rest = (count == 0) & (own == 0).any(axis=1)
+        median = middle_pair(np.log(np.where(own > 0, own, np.nan)) - log_size).mean(axis=1)
+    at_rest = np.isnan(median) & (own == 0).any(axis=1)
     return np.where(at_rest[:, None], 0, np.exp(np.minimum(log_size + median[:, None], np.log(_LARGEST))))
