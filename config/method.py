@@ -1,5 +1,6 @@
 """The `[edit]` and `[model]` tables: the settings that change the numbers."""
 
+from collections import Counter
 from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -73,6 +74,9 @@ class Model(Section):
     """The settings after `method` are for the methods that say that they read them."""
 
     method: str = "pooled"
+    parent_class: int | str | dict[str, tuple[str, ...]] | None = None
+    """What a group borrows from: its name's first so many characters, its name up to the last such
+    separator, or the class that lists it."""
     order: int = Field(default=3, ge=1, le=12)
     seasonal: bool = True
     interventions: tuple[Intervention, ...] = ()
@@ -81,6 +85,22 @@ class Model(Section):
     @classmethod
     def _check_method(cls, name: str) -> str:
         return check_method(name)
+
+    @field_validator("parent_class", mode="before")
+    @classmethod
+    def _check_parent_class(cls, given: object) -> object:
+        if isinstance(given, dict) and all(isinstance(groups, list | tuple) for groups in given.values()):
+            listed = {name: tuple(map(str, groups)) for name, groups in given.items()}
+            counts = Counter(group for groups in listed.values() for group in groups)
+            if twice := [group for group, count in counts.items() if count > 1]:
+                raise ValueError(f'the group "{twice[0]}" is listed twice. Keep it in one class.')
+            return listed
+        if given is None or (isinstance(given, str) and given) or (type(given) is int and given > 0):
+            return given
+        raise ValueError(
+            'give a number of leading characters, a separator such as "-", or each class with its groups, '
+            'as in { food = ["10", "11"] }.'
+        )
 
 
 def check_method(name: str) -> str:

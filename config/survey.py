@@ -1,7 +1,7 @@
 """The survey definition: its columns, its variables, and their bounds and rules."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -20,6 +20,7 @@ Pair = tuple[float, float]
 UNBOUNDED: Pair = (0.0, math.inf)
 PERIODS_COVERED = "(periods covered)"
 MOST_VARIABLES, MOST_RULES = 200, 300
+MOST_CLASSES_BY_BOUNDS = 20  # each class has regressions of its own, which cost time and memory
 LONGEST_CHAIN = 12  # its error localization tries every subset of the variables
 
 
@@ -121,6 +122,25 @@ class Survey(Section):
         """The bounds on `variable`'s ratio in `group`."""
         given = self.bounds.get(variable, UNBOUNDED)
         return given[group or ""] if isinstance(given, dict) else given
+
+    def parent_classes(self, groups: Sequence[str | None]) -> list[str] | None:
+        """That of each group, where "" is the class of those that have none; None if there are no classes.
+
+        Unless the survey file says otherwise, groups with the same bounds are a class."""
+        rule, names = self.model.parent_class, [group or "" for group in groups]
+        if isinstance(rule, str):
+            return [name.rpartition(rule)[0].strip() for name in names]
+        if isinstance(rule, int):
+            return [name[:rule] for name in names]
+        if rule is not None:
+            class_of = {group: name for name, members in rule.items() for group in members}
+        else:
+            class_of = {
+                g: str([self.limits(v, g) for v in self.variables]) for g in self.bounded_groups or ()
+            }
+            if not 1 < len(set(class_of.values())) <= MOST_CLASSES_BY_BOUNDS:
+                return None
+        return [class_of.get(name, "") for name in names]
 
     def asking_from(self, first_periods: Mapping[str, int]) -> "Survey":
         """This survey with a first period for those of the named variables that have none."""

@@ -68,7 +68,7 @@ def combine(workspace: Workspace, fit_pass: int) -> None:
     spec, stage = workspace.spec, _fit_stage(fit_pass)
     state = workspace.state(stage)
     for span in workspace.spans:
-        memory = Memory(state, 1 + len(spec.groups))
+        memory = Memory(state, len(spec.strata.above))
         for group_fit in method_of(spec).passes[fit_pass]:
             sums = workspace.added(group_fit.sums, span)
             workspace.save(group_fit.solve(spec, span, sums, memory), span)

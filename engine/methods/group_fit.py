@@ -22,4 +22,4 @@ class GroupFit(ABC, Generic[S]):
 
     @abstractmethod
     def solve(self, spec: Spec, periods: range, sums: S, memory: Memory) -> Record:
-        """Later steps get this from `Shard.common`. `memory` has a row for the survey and each group."""
+        """Later steps get this from `Shard.common`. `memory` has a row for each of the `Strata`."""

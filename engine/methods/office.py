@@ -9,7 +9,7 @@ from ..panel.reasons import Basis
 from ..panel.records import Record, Sums
 from ..panel.spec import Spec
 from ..panel.state import Memory
-from ..panel.tally import Bins, on_grid
+from ..panel.tally import Bins, Tally, exact_parts
 from ..panel.workspace import Shard
 from ..return_forecast import ReturnForecast, Tails
 from ..scales import Scale, positive_log
@@ -33,8 +33,8 @@ class LinkSums(Sums):
     The first bin has those that are now zero, and the last those that rose from it.
     """
 
-    on_period: Floats
-    on_year: Floats
+    on_period: Tally
+    on_year: Tally
 
 
 @dataclass(frozen=True)
@@ -57,12 +57,9 @@ class LinksFit(GroupFit[LinkSums]):
         series = np.concatenate([np.where(answered, last_year, np.nan), passed])
         last_year[:], answered[:] = zero_filled(series[-year:]), ~np.isnan(series[-year:])
 
-        def matched(lag: int) -> Floats:
+        def matched(lag: int) -> Tally:
             now, before = series[year:], series[year - lag : -lag]
-            # Whole and fractional parts are summed apart, so that the sums are exact.
-            parts = [
-                part for x in map(zero_filled, (now, before)) for part in (np.floor(x), on_grid(x % 1, 30))
-            ]
+            parts = (*exact_parts(now), *exact_parts(before))
             growth = np.clip(positive_log(now) - positive_log(before), _GROWTH.low + 2, _GROWTH.high - 2)
             growth[(now == 0) & (before >= 0)], growth[(now > 0) & (before == 0)] = _GROWTH.low, _GROWTH.high
             return _GROWTH.tally(_GROWTH.place(growth), shard.block.group, len(shard.spec.groups), *parts)
@@ -70,15 +67,17 @@ class LinksFit(GroupFit[LinkSums]):
         return LinkSums(matched(1), matched(year))
 
     def solve(self, spec: Spec, periods: range, sums: LinkSums, memory: Memory) -> Links:
-        count = sums.on_period[..., 0, :]
-        all_zero = (count[..., 0] > 0) & (count[..., 0] == count.sum(axis=-1))
-        return Links(_link(sums.on_period), _link(sums.on_year), all_zero)
+        on_period, all_zero = [], []
+        for tally in sums.on_period:
+            on_period.append(_link(tally))
+            all_zero.append((tally[0, ..., 0] > 0) & (tally[0, ..., 0] == tally[0].sum(axis=-1)))
+        return Links(np.array(on_period), np.array(list(map(_link, sums.on_year))), np.array(all_zero))
 
 
 def _link(tally: Floats) -> Floats:
     """A move to or from zero always counts: it has no growth by which it could be an outlier."""
     with_zero = np.isin(np.arange(_GROWTH.count), (0, _GROWTH.count - 1))
-    count, *parts = np.moveaxis(tally, -2, 0)
+    count, *parts = tally
     count = count * ~with_zero
     median = np.where(count.sum(axis=-1) >= _QUORUM, _GROWTH.quantile(count, 0.5), 0)
     now, now_fraction, before, before_fraction = (

@@ -10,7 +10,7 @@ from ..panel.reasons import Basis
 from ..panel.records import Record, Sums
 from ..panel.spec import Spec
 from ..panel.state import Memory
-from ..panel.tally import Bins, on_grid
+from ..panel.tally import Bins, Tally, on_grid
 from ..panel.workspace import Shard
 from ..return_forecast import UNKNOWN
 from ..rules.bounds import Bounds
@@ -36,8 +36,8 @@ class Start(NamedTuple):
 
 @dataclass(frozen=True)
 class RatioSums(Sums):
-    log_ratios: Floats
-    """A tally of their count, their sum and their sum of squares."""
+    log_ratios: Tally
+    """Their count, their sum and their sum of squares."""
 
 
 @dataclass(frozen=True)
@@ -79,21 +79,26 @@ class UsualRatiosFit(GroupFit[RatioSums]):
         return RatioSums(_BINS.tally(_BINS.place(log_ratios), shard.block.group, groups, *weights))
 
     def solve(self, spec: Spec, periods: range, sums: RatioSums, memory: Memory) -> UsualRatios:
-        tally = sums.log_ratios.copy()
-        running = memory.take("usual.running", *tally.shape[2:])[1:]
-        for period in tally:
-            answered = period[..., 0, :].any(axis=-1)[..., None, None]
-            running[:] = period[:] = running * np.where(answered, _DISCOUNT, 1) + period
-        counts = tally[..., 0, :]
-        median = _BINS.quantile(counts, 0.5)
-        count, total, squares = (
-            _BINS.sum_between(tally[..., part, :], median - _REACH, median + _REACH) for part in range(3)
-        )
-        count = np.where(count > 0, count, np.nan)
-        mean = total / count
-        variance = np.maximum(squares / count - mean**2, _LEAST_SPREAD**2) * (1 + 4 / count)
-
-        large, bases = np.nan_to_num(mean, nan=_CEILING), counts[..., 0, :]
-        large[..., 0] = np.where(bases.sum(axis=-1) >= _QUORUM, _BINS.quantile(bases, _LARGE), np.nan)
+        strata, usual = spec.strata, []
+        running = memory.take("usual.running", spec.width, _BINS.count, slots=3)
+        for tally in sums.log_ratios:
+            tally = strata.summed(tally, axis=1)
+            running *= np.where(tally[0].any(axis=-1, keepdims=True), _DISCOUNT, 1)
+            running += tally
+            enough = running[0].sum(axis=-1) >= _QUORUM
+            usual.append([strata.or_class(figure, enough) for figure in _figures(running)])
+        mean, variance, large = np.array(usual).swapaxes(0, 1)
         path = Scale.logs(spec.bounds(np.arange(len(spec.groups)))).path
         return UsualRatios(mean, variance, ceiling=large @ path.T + _CEILING)
+
+
+def _figures(tally: Floats) -> tuple[Floats, Floats, Floats]:
+    """(row, variable); the log ratios' mean and variance, and those of a large unit."""
+    median, upper = _BINS.quantiles(tally[0], 0.5, _LARGE)
+    count, total, squares = _BINS.sum_between(tally, median - _REACH, median + _REACH)
+    count = np.where(count > 0, count, np.nan)
+    mean = total / count
+    variance = np.maximum(squares / count - mean**2, _LEAST_SPREAD**2) * (1 + 4 / count)
+    large = np.nan_to_num(mean, nan=_CEILING)
+    large[:, 0] = np.where(tally[0, :, 0].sum(axis=-1) >= _QUORUM, upper[:, 0], np.nan)
+    return mean, variance, large

@@ -11,12 +11,14 @@ from ...config.survey import Survey
 from ..arrays import Floats, Ints, Mask
 from ..rules.bounds import Bounds
 from ..rules.rulebook import Rulebook
+from .strata import Strata
 
 
 @dataclass(frozen=True)
 class Spec:
     variables: tuple[str, ...]
     groups: tuple[str | None, ...]
+    strata: Strata
     calendar: Calendar
     parent: tuple[int, ...]
     """The variable that each is a ratio to; −1 for a base."""
@@ -49,6 +51,7 @@ class Spec:
         return cls(
             variables=names,
             groups=tuple(groups),
+            strata=Strata(survey, groups),
             calendar=survey.calendar,
             parent=tuple(-1 if v.per is None else names.index(v.per) for v in variables),
             low=limits[..., 0],

@@ -1,16 +1,44 @@
-"""Histograms that add up over shards, from which the reductions read robust statistics.
+"""Histograms that add up over shards, from which the fits read robust statistics."""
 
-A tally is (period, row, variable, sum, bin). A shard's has a row for each group; `with_survey` puts the
-whole survey's row before them.
-"""
-
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
+from typing import Any, Self
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask
+from ..arrays import Floats, Ints, Mask, zero_filled
+from .records import Sums
+
+
+@dataclass(frozen=True)
+class Tally(Sums):
+    """Only the bins in use are kept, so that its size follows the returns however many groups there are."""
+
+    shape: Ints
+    """The numbers of periods, groups, variables and bins."""
+    cell: Ints
+    """(entry,); rising places in an array of that shape."""
+    sums: Floats
+    """(sum, entry); the count, and then the sum of each weight."""
+
+    def __add__(self, other: Any) -> Self:
+        cell, sums = np.concatenate([self.cell, other.cell]), np.concatenate([self.sums, other.sums], axis=1)
+        order = np.argsort(cell, kind="stable")
+        first = np.diff(cell[order], prepend=-1) > 0
+        entry = np.cumsum(first) - 1
+        added = [np.bincount(entry, each[order]) for each in sums]
+        return type(self)(self.shape, cell[order][first], np.array(added, float))
+
+    def __iter__(self) -> Iterator[Floats]:
+        """For each period, an array (sum, group, variable, bin)."""
+        periods, *shape = self.shape.tolist()
+        ends = np.searchsorted(self.cell, np.arange(periods + 1) * prod(shape))
+        for at in range(periods):
+            entries, dense = slice(*ends[at : at + 2]), np.zeros((len(self.sums), prod(shape)))
+            dense[:, self.cell[entries] - at * prod(shape)] = self.sums[:, entries]
+            yield dense.reshape(-1, *shape)
 
 
 @dataclass(frozen=True)
@@ -36,30 +64,48 @@ class Bins:
         position = (np.arcsinh(x / self.bend) - start) * (self.count / (end - start))
         return np.fmax(np.clip(position, 0, self.count - 1), -1).astype(np.int8)
 
-    def tally(self, place: Ints, group: Ints, groups: int, *weights: Floats) -> Floats:
-        """The count in each bin and then the sum of each weight, from arrays (period, series, variable)."""
+    def tally(self, place: Ints, group: Ints, groups: int, *weights: Floats) -> Tally:
+        """From arrays (period, series, variable)."""
         periods, _, width = place.shape
-        row = np.arange(periods)[:, None] * groups + group
-        cell = ((row[..., None] * width + np.arange(width)) * (self.count + 1) + place + 1).ravel()
-        shape = (periods, groups, width, self.count + 1)
-        sums = [np.bincount(cell, w, prod(shape)) for w in (None, *(w.ravel() for w in weights))]
-        return np.stack([part.reshape(shape)[..., 1:] for part in sums], axis=-2, dtype=float)
+        first_bin, size = (
+            (group[:, None] * width + np.arange(width)) * self.count,
+            groups * width * self.count,
+        )
+        cells, sums = [], []
+        for at, now in enumerate(place):
+            cell = np.where(now < 0, size, first_bin + now).ravel()
+            counts = np.bincount(cell, minlength=size + 1)
+            used = np.flatnonzero(counts[:size] > 0)
+            cells.append(used + at * size)
+            sums.append([counts[used], *(np.bincount(cell, each[at].ravel())[used] for each in weights)])
+        shape = np.array([periods, groups, width, self.count])
+        return Tally(shape, np.concatenate(cells), np.concatenate(sums, axis=1, dtype=float))
+
+    def counts(self, x: Floats) -> Floats:
+        """(variable, bin), of one period's numbers (series, variable)."""
+        return next(iter(self.tally(self.place(x[None]), np.zeros(len(x), int), 1)))[0, 0]
 
     def quantile(self, counts: Floats, share: Floats | float) -> Floats:
         """Interpolated within its bin; meaningless where nothing was counted."""
-        below = np.cumsum(counts, axis=-1)
-        target = below[..., -1:] * share
-        index = np.minimum((below < target).sum(axis=-1, keepdims=True), self.count - 1)
-        inside = np.take_along_axis(counts, index, axis=-1)
-        over = (np.take_along_axis(below, index, axis=-1) - target) / np.maximum(inside, 1e-12)
-        start, end = self._ends
-        return self.bend * np.sinh(start + (index + 1 - over)[..., 0] / self.count * (end - start))
+        return self.quantiles(counts, share)[0]
+
+    def quantiles(self, counts: Floats, *shares: Floats | float) -> list[Floats]:
+        below, (start, end), found = np.cumsum(counts, axis=-1), self._ends, []
+        first_bin = np.arange(0, counts.size, self.count).reshape(counts.shape[:-1])
+        for share in shares:
+            target = below[..., -1] * share
+            index = (below >= target[..., None]).argmax(axis=-1)
+            over = (below.take(first_bin + index) - target) / np.maximum(
+                counts.take(first_bin + index), 1e-12
+            )
+            found.append(self.bend * np.sinh(start + (index + 1 - over) / self.count * (end - start)))
+        return found
 
     def sum_between(self, sums: Floats, low: Floats, high: Floats) -> Floats:
         """The sum over the bins from the one that holds `low` to the one that holds `high`."""
-        bins = np.arange(self.count)
+        bins = np.arange(self.count, dtype=np.int8)
         inside = (bins >= self.place(low)[..., None]) & (bins <= self.place(high)[..., None])
-        return (sums * inside).sum(axis=-1)
+        return np.einsum("...b,...b->...", sums, inside.astype(float))
 
 
 def group_sums(group: Ints, groups: int, *terms: Floats | Mask) -> Floats:
@@ -70,8 +116,12 @@ def group_sums(group: Ints, groups: int, *terms: Floats | Mask) -> Floats:
     return np.array(sums, float).reshape(len(terms), periods, groups, width)
 
 
-def with_survey(tally: Floats) -> Floats:
-    return np.concatenate([tally.sum(axis=1, keepdims=True), tally], axis=1)
+def exact_parts(x: Floats) -> tuple[Floats, Floats]:
+    """The whole and the fractional part, and 0 for NaN. Each adds up exactly, and so the same
+    in any order."""
+    x = zero_filled(x)
+    whole = np.floor(x)
+    return whole, on_grid(x - whole, 30)
 
 
 def on_grid(x: Floats, bits: int = 20) -> Floats:

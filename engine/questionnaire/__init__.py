@@ -11,6 +11,7 @@ from .peers import PeersFit
 
 class Pooled(Fitted):
     passes = ((PeersFit(),), (FirstCoefficientsFit(),), (CoefficientsFit(),), (ErrorsFit(),))
+    settings = (*Fitted.settings, "parent_class")
 
 
 class CarryForward(Fitted):

@@ -62,8 +62,11 @@ def replayed(shard: Shard, memory: Memory, coefficients: Floats) -> Iterator[tup
 
 
 def accumulated(spec: Spec, memory: Memory, name: str, sums: Floats) -> Floats:
-    """Each period's sums with the earlier ones, fading. They are kept in the whole survey's row."""
-    running, kept = memory.take(name, *sums.shape[1:])[0], c.KEPT_A_YEAR ** (1 / spec.calendar.per_year)
+    """Each period's sums with the earlier ones, fading."""
+    running, kept = (
+        memory.of_survey().take(name, *sums.shape[1:])[0],
+        c.KEPT_A_YEAR ** (1 / spec.calendar.per_year),
+    )
     totals = np.empty(sums.shape)
     for at, now in enumerate(sums):
         running[:] = totals[at] = kept * running + now

@@ -60,12 +60,7 @@ class ErrorsFit(GroupFit[ErrorSums]):
     sums = ErrorSums
 
     def tally(self, shard: Shard, memory: Memory) -> ErrorSums:
-        shocks = []
-        parts, one_group = [], np.zeros(len(shard.block.group), int)
-
-        def tallied(sizes: Floats) -> Floats:
-            return ERRORS.tally(ERRORS.place(sizes[None]), one_group, 1)[0, 0, :, 0]
-
+        shocks, parts = [], []
         for outlook, forecast, passed in replayed(shard, memory, shard.common(Coefficients).values):
             errors = np.where((passed != 0) | (forecast != 0), (passed - forecast) / outlook.scale, np.nan)
             there = ~np.isnan(errors) & outlook.has_past
@@ -84,7 +79,7 @@ class ErrorsFit(GroupFit[ErrorSums]):
                     np.abs(np.where(outlook.size > 0, own, np.nan)), axis=1, keepdims=True
                 )
                 sums = soft.T @ soft, np.square(soft).T @ there, there.any(axis=1).sum()
-                parts.append((*sums, tallied(np.abs(own)), tallied(largest)[0]))
+                parts.append((*sums, ERRORS.counts(np.abs(own)), ERRORS.counts(largest)[0]))
         fields = (np.array(field, float) for field in zip(*parts, strict=True))
         products, squares, count, sizes, largest = (
             f.reshape(len(shard.periods), 2, *f.shape[1:]) for f in fields
@@ -109,9 +104,10 @@ class ErrorsFit(GroupFit[ErrorSums]):
         sizes = sizes + 4 * _PRIOR_ERRORS * pooled / pooled.sum(axis=-1, keepdims=True)
         largest = largest - _PRIOR_ERRORS * np.diff(1 - (1 - beyond) ** spec.width)
         tail = np.cumsum(largest[..., ::-1], axis=-1)[..., ::-1] / largest.sum(axis=-1, keepdims=True)
-        number, total = sums.shocks[:, 0], sums.shocks[:, 1]
-        whole = total.sum(axis=1, keepdims=True) / (number.sum(axis=1, keepdims=True) + 2 * c.FEW_PEERS)
-        shock = c.SHOCK * (whole + (total - number * whole) / (number + 2 * c.FEW_PEERS))
+        number, total = (spec.strata.summed(each) for each in sums.shocks.transpose(1, 2, 0, 3))
+        weight, mean = number / (number + 2 * c.FEW_PEERS), total / np.maximum(number, 1)
+        mean[0] *= weight[0]
+        shock = c.SHOCK * spec.strata.shrunk(mean, weight)[spec.strata.of_groups].swapaxes(0, 1)
         return Errors(
             correlation,
             ERRORS.quantile(sizes, 0.95),

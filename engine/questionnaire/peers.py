@@ -9,7 +9,8 @@ from ..methods.group_fit import GroupFit
 from ..panel.records import Record, Sums
 from ..panel.spec import Spec
 from ..panel.state import Memory
-from ..panel.tally import Bins, group_sums, on_grid, with_survey
+from ..panel.strata import Strata
+from ..panel.tally import Bins, group_sums, on_grid
 from ..panel.workspace import Shard
 from . import constants as c
 
@@ -20,7 +21,7 @@ _LARGEST = 2.0**40  # so that the sums of whole numbers are exact
 @dataclass(frozen=True)
 class PeerSums(Sums):
     changes: Floats
-    """A tally (period, 1, variable, 1, bin) of the changes on the last period, relative to both values."""
+    """Counts (period, variable, bin) of the changes on the last period, relative to both values."""
     terms: Floats
     """(term, period, group, variable)."""
 
@@ -62,7 +63,7 @@ class PeersFit(GroupFit[PeerSums]):
                     before * now != 0, 2 * (now - before) / (np.abs(now) + np.abs(before)), np.nan
                 )
                 logs = np.log(np.where(now != 0, np.abs(now), np.nan))
-            tallies.append(_CHANGES.tally(_CHANGES.place(change[None]), np.zeros(len(group), int), 1))
+            tallies.append(_CHANGES.counts(change))
             parts = [
                 ~np.isnan(change),
                 on_grid(np.clip(zero_filled(change), -0.3, 0.3)),
@@ -73,44 +74,42 @@ class PeersFit(GroupFit[PeerSums]):
                 both = ~np.isnan(now + other)
                 parts += [_whole(np.where(both, part, 0), spec.step) for part in (now, other)]
             terms.append(group_sums(group, len(spec.groups), *(part[None] for part in parts)))
-        return PeerSums(np.concatenate(tallies), np.concatenate(terms, axis=1))
+        return PeerSums(np.array(tallies), np.concatenate(terms, axis=1))
 
     def solve(self, spec: Spec, periods: range, sums: PeerSums, memory: Memory) -> Peers:
-        count, change, logs, positive, negative, zero, *links = (with_survey(term) for term in sums.terms)
-        tally = sums.changes[:, :, :, 0]
-        low, middle, high = (_CHANGES.quantile(tally, share) for share in (0.25, 0.5, 0.75))
-        whole = count[:, :1]
+        strata = spec.strata
+        # Arrays are (row, period, variable).
+        count, change, logs, positive, negative, zero, *links = strata.summed(
+            sums.terms.swapaxes(1, 2), axis=1
+        )
+        low, middle, high = _CHANGES.quantiles(sums.changes, 0.25, 0.5, 0.75)
         # A group follows the survey's median, and its own departure from the survey's mean.
-        mean = change / np.maximum(count, 1)
-        growth = middle * whole / (whole + 2) + (mean - mean[:, :1]) * count / (count + 2 * c.FEW_PEERS)
-        spread = np.broadcast_to(whole * (high - low) / 2, count.shape)
-
-        running, kept = (
-            memory.take("peers.running", 6, spec.width),
-            c.KEPT_A_YEAR ** (1 / spec.calendar.per_year),
-        )
+        whole, mean = count[0], change / np.maximum(count, 1)
+        departure = strata.shrunk(mean - mean[0], count / (count + 2 * c.FEW_PEERS))
+        growth = middle * whole / (whole + 2) + departure
+        running = memory.take("peers.running", spec.width, slots=6)
         history = np.stack(
-            [logs, positive, negative, zero, spread, np.broadcast_to(whole, count.shape)], axis=2
+            np.broadcast_arrays(logs, positive, negative, zero, whole * (high - low) / 2, whole)
         )
-        for now in history:
-            running[:] = now[:] = kept * running + now
-        logs, positive, negative, zero, spread, changes = np.moveaxis(history, 2, 0)
+        for now in np.moveaxis(history, 2, 0):
+            running[:] = now[:] = c.KEPT_A_YEAR ** (1 / spec.calendar.per_year) * running + now
+        logs, positive, negative, zero, spread, changes = history
 
         def mean_of(total: Floats, number: Floats) -> Floats:
             with np.errstate(invalid="ignore"):
-                survey = total[:, :1] / number[:, :1]
-            return (total[:, 1:] + c.FEW_PEERS * survey) / (number[:, 1:] + c.FEW_PEERS)
+                return strata.shrunk(total / number, number / (number + c.FEW_PEERS))
 
         shares = np.array([mean_of(part, positive + negative + zero) for part in (positive, negative, zero)])
-        return Peers(
-            growth=(growth / (1 - growth / 2).clip(0.2))[:, 1:],
-            link=_link(*links[:2]),
-            year_link=_link(*links[2:]),
-            log_size=mean_of(logs, positive + negative),
-            sign=(shares[0] > 0.5) * 1.0 - (shares[1] > 0.5),
-            zeros=zero_filled(shares[2]),
-            volatility=((spread + 0.2) / (changes + 2)).clip(0.003, 1)[:, 1:],
-        )
+        figures = {
+            "growth": growth / (1 - growth / 2).clip(0.2),
+            "link": _link(strata, *links[:2]),
+            "year_link": _link(strata, *links[2:]),
+            "log_size": mean_of(logs, positive + negative),
+            "sign": (shares[0] > 0.5) * 1.0 - (shares[1] > 0.5),
+            "zeros": zero_filled(shares[2]),
+            "volatility": ((spread + 0.2) / (changes + 2)).clip(0.003, 1),
+        }
+        return Peers(**{name: rows[strata.of_groups].swapaxes(0, 1) for name, rows in figures.items()})
 
 
 _RINGS = (("peers.earlier", np.float64), ("peers.known", bool))
@@ -120,6 +119,6 @@ def _whole(values: Floats, step: Floats) -> Floats:
     return np.minimum(np.abs(values) / np.where(step > 0, step, 1e-3), _LARGEST).round()
 
 
-def _link(now: Floats, before: Floats) -> Floats:
+def _link(strata: Strata, now: Floats, before: Floats) -> Floats:
     ratio = np.divide(now, before, out=np.full(now.shape, np.nan), where=before > 0)
-    return zero_filled(np.where(np.isnan(ratio[:, 1:]), ratio[:, :1], ratio[:, 1:]) - 1)
+    return zero_filled(strata.shrunk(ratio, before > 0) - 1)

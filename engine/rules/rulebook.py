@@ -19,8 +19,9 @@ class Rulebook:
         by_group = [
             survey.implied_rules(group) for group in (groups if survey.bounded_groups else groups[:1])
         ]
-        self._implied = list(dict.fromkeys(by_group))
-        self._of_group = np.resize([self._implied.index(rules) for rules in by_group], len(groups))
+        kinds: dict[tuple[Rule, ...], int] = {}
+        self._of_group = np.resize([kinds.setdefault(rules, len(kinds)) for rules in by_group], len(groups))
+        self._implied = list(kinds)
         every = {
             rule.name: rule.kind != "soft" for rules in (self._written, *self._implied) for rule in rules
         }

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from ...engine.arrays import Arrays, Ints
 from ...engine.panel.state import STATE_VERSION, regroup, select
+from ...engine.panel.strata import Strata
 from ..tables.files import replacing
 from . import layout
 from .parts import checksum
@@ -82,10 +83,8 @@ def shard_state(folder: Path, cuts: Sequence[int], stage: str, rows: Ints) -> Ar
     return select(joined, np.where(rows >= 0, rows - cuts[low], -1))
 
 
-def pooled_state(
-    folder: Path, before: Sequence[str | None], stage: str, groups: Sequence[str | None]
-) -> Arrays:
-    return regroup(load_arrays(state_path(folder, stage, None)), before, groups)
+def pooled_state(folder: Path, before: Strata, stage: str, now: Strata) -> Arrays:
+    return regroup(load_arrays(state_path(folder, stage, None)), before, now)
 
 
 def state_path(folder: Path, stage: str, shard: int | None) -> Path:

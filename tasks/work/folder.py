@@ -18,6 +18,7 @@ from ...engine.arrays import Arrays
 from ...engine.panel.block import Block
 from ...engine.panel.records import Record, Sums
 from ...engine.panel.spec import Spec
+from ...engine.panel.strata import Strata
 from ...engine.panel.workspace import R, S
 from ..store import checkpoint, layout
 from ..store.errors import ShareableError
@@ -157,7 +158,8 @@ class WorkFolder:
             return {}
         folder = checkpoint.checkpoint_folder(self.plan.store)
         if shard is None:
-            return checkpoint.pooled_state(folder, resume.groups, stage, self.plan.groups)
+            before = Strata(self.survey, resume.groups)
+            return checkpoint.pooled_state(folder, before, stage, self.spec.strata)
         rows = np.load(self.folder / "resumed.npy")[self._rows(shard)]
         return checkpoint.shard_state(folder, resume.cuts, stage, rows)
 

@@ -8,12 +8,17 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...panel.state import Memory
-from ...panel.tally import on_grid, with_survey
+from ...panel.tally import on_grid
 from .constants import ANALOGUE_DISCOUNT, ANALOGUE_RIDGE, NOISE_UNITS
 from .constants import ANALOGUE_PERIODS as PERIODS
 
 SCORE_BITS = 5
 """Scores are kept as whole multiples of 2^−bits, in one byte, so that their products add up exactly."""
+_EACH = np.arange(PERIODS + 1)
+_PAIRS = np.maximum.outer(_EACH, _EACH) * (PERIODS + 1) + PERIODS - np.abs(_EACH[:, None] - _EACH)
+"""Where the product of each two periods lies in the tally: under the later, by how far apart they are."""
+Members = dict[int, Ints | slice]
+"""The series of each parent class that has any in a shard."""
 
 
 def score_history(scores: Ints, memory: Memory) -> Ints:
@@ -24,29 +29,28 @@ def score_history(scores: Ints, memory: Memory) -> Ints:
     return history
 
 
-def tally_likeness(history: Ints, members: dict[int, Ints], groups: int) -> Floats:
-    """(period, group, variable, PERIODS + 1): each period's scores times those of the periods up to it."""
+def tally_likeness(history: Ints, members: Members, classes: int) -> Floats:
+    """(period, class, variable, PERIODS + 1): each period's scores times those of the periods up to it."""
     periods = history.shape[-1] - PERIODS
-    likeness = np.zeros((periods, groups, len(history), PERIODS + 1))
-    for group, rows in members.items():
+    likeness = np.zeros((periods, classes, len(history), PERIODS + 1))
+    for its_class, rows in members.items():
         scores = history[:, rows] / 2.0**SCORE_BITS
         for at in range(periods):
             window = scores[..., at : at + PERIODS + 1]
-            likeness[at, group] = (window[..., -1:].mT @ window)[:, 0]
+            likeness[at, its_class] = (window[..., -1:].mT @ window)[:, 0]
     return likeness
 
 
 def likeness_history(tally: Floats, memory: Memory) -> Floats:
-    """The tally for the survey and each group, with the `PERIODS` before the block in front."""
-    now = with_survey(tally)
-    kept = memory.take("analogues.likeness", *now.shape[2:], slots=PERIODS)
-    history = np.concatenate([kept, now])
+    """The tally with the `PERIODS` before the block in front."""
+    kept = memory.take("analogues.likeness", *tally.shape[2:], slots=PERIODS)
+    history = np.concatenate([kept, tally])
     kept[:] = history[-PERIODS:]
     return history
 
 
 class Analogues:
-    def __init__(self, scores: Ints, likeness: Floats, members: dict[int, Ints], memory: Memory) -> None:
+    def __init__(self, scores: Ints, likeness: Floats, members: Members, memory: Memory) -> None:
         self._scores, self._likeness, self._members = score_history(scores, memory), likeness, members
         self.errors = memory.take("analogues.errors", scores.shape[-1], PERIODS, dtype=np.float32)
         """(series, variable, period): the group model's standardized errors, oldest first."""
@@ -54,9 +58,10 @@ class Analogues:
     def predict(self, at: int) -> Floats:
         """(series, variable): the standardized error that the other units' scores point to."""
         predicted = np.zeros(self.errors.shape[:2])
-        survey, survey_share = self._kernel(at, 0)
-        for group, rows in self._members.items():
-            kernel, share = self._kernel(at, group + 1)
+        likeness = self._likeness[at : at + PERIODS + 1]
+        survey, survey_share = _kernel(likeness.sum(axis=1))
+        for its_class, rows in self._members.items():
+            kernel, share = _kernel(likeness[:, its_class])
             kernel, share = (kernel + survey) / 2, (share + survey_share) / 2
             ridge = ANALOGUE_RIDGE * ANALOGUE_DISCOUNT ** np.arange(-PERIODS, 0) * np.eye(PERIODS)
             inverse = np.linalg.inv(kernel[:, :-1, :-1] + ridge)
@@ -75,12 +80,11 @@ class Analogues:
     def learn(self, errors: Floats) -> None:
         self.errors[:] = np.concatenate([self.errors[..., 1:], errors[..., None]], axis=-1, dtype=np.float32)
 
-    def _kernel(self, at: int, row: int) -> tuple[Floats, Floats]:
-        """(variable, PERIODS + 1, PERIODS + 1) with a mean diagonal near 1, and the factor that it took."""
-        periods = np.arange(PERIODS + 1)
-        later, apart = np.maximum.outer(periods, periods), np.abs(periods[:, None] - periods)
-        kernel = np.moveaxis(self._likeness[at + later, row, :, PERIODS - apart], -1, 0)
-        diagonal = np.einsum("kii->ki", kernel)[:, :-1]
-        mean_diagonal = diagonal.sum(axis=-1) / np.maximum((diagonal > 0).sum(axis=-1), 1)
-        share = 1 / (mean_diagonal + NOISE_UNITS)[:, None, None]
-        return kernel * share, share
+
+def _kernel(likeness: Floats) -> tuple[Floats, Floats]:
+    """(variable, PERIODS + 1, PERIODS + 1) with a mean diagonal near 1, and the factor that it took."""
+    kernel = likeness.swapaxes(0, 1).reshape(likeness.shape[1], -1).take(_PAIRS, axis=1)
+    diagonal = np.einsum("kii->ki", kernel)[:, :-1]
+    mean_diagonal = diagonal.sum(axis=-1) / np.maximum((diagonal > 0).sum(axis=-1), 1)
+    share = 1 / (mean_diagonal + NOISE_UNITS)[:, None, None]
+    return kernel * share, share

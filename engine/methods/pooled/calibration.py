@@ -11,7 +11,8 @@ from scipy.special import beta, stdtr, stdtrit
 from ...arrays import Floats, Ints
 from ...panel.records import Record, Sums
 from ...panel.state import Memory
-from ...panel.tally import Bins, with_survey
+from ...panel.strata import Strata
+from ...panel.tally import Bins, Tally
 from . import constants as c
 
 _SIZES = Bins(0, 200, bend=0.4, count=48)
@@ -25,10 +26,8 @@ _START_SIZES = c.START_ERRORS * np.diff(2 * stdtr(c.START_DF, _SIZES.edges * 0.9
 
 @dataclass(frozen=True)
 class ErrorSums(Sums):
-    """Counts (period, group, variable, bin)."""
-
-    sizes: Floats
-    errors: Floats
+    sizes: Tally
+    errors: Tally
 
 
 @dataclass(frozen=True)
@@ -48,20 +47,18 @@ class Calibration(Record):
 def tally_errors(errors: Floats, scales: Floats, group: Ints, groups: int) -> ErrorSums:
     """From absolute errors (period, series, variable), NaN where there is none."""
     return ErrorSums(
-        sizes=_SIZES.tally(_SIZES.place(errors / scales), group, groups)[..., 0, :],
-        errors=_ERRORS.tally(_ERRORS.place(errors), group, groups)[..., 0, :],
+        sizes=_SIZES.tally(_SIZES.place(errors / scales), group, groups),
+        errors=_ERRORS.tally(_ERRORS.place(errors), group, groups),
     )
 
 
-def calibrate(sums: ErrorSums, memory: Memory) -> Calibration:
-    tally = with_survey(sums.sizes)
-    past = memory.take("calibration.sizes", *tally.shape[2:])[0]
-    counts, bodies = tally.sum(axis=-1), np.maximum(_SIZES.quantile(tally, c.BODY), 1e-3)
-    widening = np.empty_like(bodies[:, 1:])
-    df, jumps, stretch = (np.empty_like(bodies[:, 0]) for _ in range(3))
-    for at, now in enumerate(tally):
-        usual = past + _START_SIZES
-        usual_body, usual_tail = (_SIZES.quantile(usual, share) for share in (c.BODY, c.TAIL))
+def calibrate(strata: Strata, sums: ErrorSums, memory: Memory) -> Calibration:
+    periods, groups, width, bins = sums.sizes.shape
+    past = memory.of_survey().take("calibration.sizes", width, bins)[0]
+    widening, (df, jumps, stretch) = np.empty((periods, groups, width)), np.empty((3, periods, width))
+    for at, tally in enumerate(sums.sizes):
+        now, usual = strata.summed(tally[0]), past + _START_SIZES
+        usual_body, usual_tail = _SIZES.quantiles(usual, c.BODY, c.TAIL)
         df[at] = np.interp(-usual_tail / usual_body, -_TAIL_OVER_BODY, _DF)
         # These are the starting coefficients' errors. Where they lean one way, as under a long trend, their
         # tail is lighter than that of the series' own model, so the t must also reach their mean.
@@ -72,21 +69,24 @@ def calibrate(sums: ErrorSums, memory: Memory) -> Calibration:
         jumps[at] = np.minimum(2 * far, c.MOST_JUMPS)
 
         # In logs: the survey's widening is shrunk towards none, and each group's towards the survey's.
-        wider, count = np.log(bodies[at] / usual_body), counts[at] * (counts[at] >= c.QUORUM)
-        survey = wider[0] * count[0] / (count[0] + c.SURVEY_HALF_WEIGHT)
-        groups = survey + (wider[1:] - survey) * count[1:] / (count[1:] + c.GROUP_HALF_WEIGHT)
-        widening[at] = np.exp(np.maximum(groups, c.NARROWEST))
-        ordinary = survey < np.log(c.UNUSUAL_WIDENING)
+        wider, count = np.log(np.maximum(_SIZES.quantile(now, c.BODY), 1e-3) / usual_body), now.sum(axis=-1)
+        count *= count >= c.QUORUM
+        wider[0] *= count[0] / (count[0] + c.SURVEY_HALF_WEIGHT)
+        wider = strata.shrunk(wider, count / (count + c.GROUP_HALF_WEIGHT))
+        widening[at] = np.exp(np.maximum(wider[strata.of_groups], c.NARROWEST))
+        ordinary = wider[0] < np.log(c.UNUSUAL_WIDENING)
         past[ordinary] = c.TAILS_DISCOUNT * past[ordinary] + now[0, ordinary]
-    return Calibration(widening, _large_errors(sums.errors, memory), df, jumps, stretch)
+    return Calibration(widening, _large_errors(strata, sums.errors, memory), df, jumps, stretch)
 
 
-def _large_errors(errors: Floats, memory: Memory) -> Floats:
-    tally = with_survey(errors)
-    recent = memory.take("calibration.errors", *tally.shape[2:])
-    for period in tally:
-        recent[:] = period[:] = c.LARGE_ERROR_DISCOUNT * recent + period
-    survey, groups = tally[:, :1], tally[:, 1:]
-    borrowed = survey / np.maximum(survey.sum(axis=-1, keepdims=True), c.BORROWED_ERRORS) * c.BORROWED_ERRORS
-    blend = groups + borrowed
-    return np.where(blend.sum(axis=-1) >= c.QUORUM, _ERRORS.quantile(blend, c.LARGE_ERROR), 0)
+def _large_errors(strata: Strata, errors: Tally, memory: Memory) -> Floats:
+    recent, large = memory.take("calibration.errors", *errors.shape[2:]), []
+    lenders = recent[: strata.of_groups.start]
+    for tally in errors:
+        recent[:] = c.LARGE_ERROR_DISCOUNT * recent + strata.summed(tally[0])
+        lent = (
+            lenders / np.maximum(lenders.sum(axis=-1, keepdims=True), c.BORROWED_ERRORS) * c.BORROWED_ERRORS
+        )
+        blend = recent[strata.of_groups] + lent[strata.above[strata.of_groups]]
+        large.append(np.where(blend.sum(axis=-1) >= c.QUORUM, _ERRORS.quantile(blend, c.LARGE_ERROR), 0))
+    return np.array(large)

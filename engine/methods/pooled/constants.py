@@ -7,7 +7,7 @@ forecast error, and a spread is that scale as widened for the period in hand. Er
 # The scale of the model
 BOUNDS_WIDENING = 1.25  # so that a ratio on its bound has an ordinary logit
 
-# The groups' regressors, each with the coefficient that it has before any data speaks
+# The pooled regressors, each with the coefficient that it has before any data speaks
 OWN_TERMS = {
     "lag 1": 0.52,
     "lag 2": 0.15,
@@ -41,10 +41,10 @@ TERMS = {
 LARGE_LAG = 0.15  # a deviation beyond which the first lag may have another coefficient
 LINKED_LAG_REACH = 4  # scales; the most that the linked variable's lag counts for
 
-# The groups' regressions
-GROUP_DISCOUNT = 0.97
+# The regressions of the survey and its parent classes
+CLASS_DISCOUNT = 0.97
 SURVEY_RIDGE = 25.0  # periods of one series that the starting coefficients are worth to the survey
-GROUP_RIDGE = 100.0  # and that the survey's coefficients are worth to a group
+CLASS_RIDGE = 100.0  # and that the survey's coefficients are worth to a parent class
 GROUP_CORRELATION_PRIOR = 30.0  # periods of uncorrelated errors that a group starts with
 HIGH_LEVERAGE = 6  # spreads; a row whose regressors are larger loses weight
 LARGEST_SCORE = 2.5  # spreads; a larger error tells other series no more
@@ -98,6 +98,10 @@ START_VOLATILITY = 0.1  # the mean absolute change of a new series
 LEAST_VOLATILITY = 0.02  # or units that never change would outweigh all others
 VOLATILITY_CLIP = 5  # times the volatility; a larger change raises it no further
 QUORUM = 5  # respondents, before a group's median and spread mean anything
+CLASS_QUORUM = 10  # and before a parent class is followed instead of the survey
+FEW_PEERS = 5  # respondents at which a group's index counts as much as that of the level above
+CHANCE = 8  # squared standard errors at which half of a group's departure from that level is believed,
+SHOCK_CHANCE = 3  # and so many times as many for a shock
 SPREAD_QUANTILE = 0.15  # the changes' spread is half the distance from this quantile to its opposite,
 BEYOND_SPREAD = 1.5  # with at least so many respondents beyond each
 WINDOW, LEAST_WINDOW = 4.0, 0.01  # spreads from the median, and this besides: beyond it a change is left out
@@ -112,13 +116,14 @@ LOADING, LARGEST_LOADING = 0.8, 3  # a unit follows its peers by its volatility 
 # Peers that report zeros
 REST_DISCOUNT = 0.95  # of a group's usual share of series that stop
 REST_EXCESS = 1.5, 2.0  # series, and standard deviations, beyond the usual number before they are evidence
-REST_QUORUM = 3  # respondents; a group with fewer follows the survey
+REST_QUORUM = 6  # respondents; a group with fewer follows the level above,
+ALL_AT_REST = 3  # unless it has so many, and all have stopped
 
 # Analogues: the regression on the units that move with a series
 ANALOGUE_PERIODS = 48
 ANALOGUE_DISCOUNT = 0.98
 ANALOGUE_RIDGE = 2.0  # times the kernel's mean diagonal
-NOISE_UNITS = 5.0  # units of pure noise that are counted into each kernel, so that a small group says little
+NOISE_UNITS = 5.0  # units of pure noise that are counted into each kernel, so that a small class says little
 
 # The errors' tails, and how much wider than usual they are in a period
 TAILS_DISCOUNT = 0.95

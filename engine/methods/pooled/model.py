@@ -1,4 +1,4 @@
-"""Each series' own model: its group's coefficients, corrected as far as its own history warrants."""
+"""Each series' own model: the pooled coefficients, corrected as far as its own history warrants."""
 
 from dataclasses import dataclass
 
@@ -70,11 +70,12 @@ class PooledModel(UnitModel):
         self._scale = pooled_scale(self.bounds)
         self._filter, self._own = Filter(self.spec, memory), OwnFit(memory, self.spec.width)
         self._rest_chance = memory.take("pooled.rest_chance", self.spec.width)
-        self._analogues = Analogues(self._scores, self._groups.likeness, members_of(self.block.group), memory)
+        self._class = self.spec.strata.class_of[self.block.group]
+        self._analogues = Analogues(self._scores, self._groups.likeness, members_of(self._class), memory)
 
     def forecast(self, at: int) -> list[ReturnForecast]:
         group, scale, calibration = self.block.group, self._scale, self._groups.calibration
-        peers = peers_of(at, group, self._changes, self._groups.index)
+        peers = peers_of(at, self.spec.strata, group, self._changes, self._groups.index)
         now = self._prediction = self._predict(at, peers)
         started, seen = self._filter.started, self._filter.seen
         start = self._usual.start(at, group, scale, self.bounds, started)
@@ -108,7 +109,9 @@ class PooledModel(UnitModel):
         spread = outlook.scale * self._groups.calibration.widening[at].take(group, axis=0)
         scores = self._scores[at] / 2.0**SCORE_BITS
         terms = outlook.terms | {"other groups": other_groups(scores, scores != 0, self.block.unit) * spread}
-        coefficients = dict(zip(c.TERMS, self._groups.coefficients[at].take(group, axis=1), strict=True))
+        coefficients = dict(
+            zip(c.TERMS, self._groups.coefficients[at].take(self._class, axis=1), strict=True)
+        )
         by_group = sum((coefficients[name] * term for name, term in terms.items()), outlook.anchor)
         corrections = np.stack(  # in the order of CORRECTIONS
             [
@@ -160,7 +163,7 @@ class PooledModel(UnitModel):
         spec, year = self.spec, self.spec.calendar.per_year
         terms = [term.format(year=year, year_and_one=year + 1) for term in c.TERMS]
         terms += [*c.CORRECTIONS, *(f"covariance with {name}" for name in spec.variables)]
-        of_group = self._groups.coefficients[-1][:, self.block.group]
+        of_group = self._groups.coefficients[-1][:, self._class]
         coefficients = np.moveaxis(np.concatenate([of_group, self._own.coefficients()]), 0, -1)
         table = np.concatenate([coefficients, self._covariance], axis=-1)
         started = self._covariance[:, :1, :1] < UNKNOWN / 2

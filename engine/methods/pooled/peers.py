@@ -14,7 +14,8 @@ from ...arrays import Floats, Ints, zero_filled
 from ...panel.records import Record, Sums
 from ...panel.spec import Spec
 from ...panel.state import Memory
-from ...panel.tally import Bins, on_grid, with_survey
+from ...panel.strata import Strata
+from ...panel.tally import Bins, Tally, on_grid
 from ...panel.workspace import Shard
 from ...rules.bounds import Bounds
 from ...scales import Scale
@@ -44,13 +45,13 @@ class Changes(Record):
 
 @dataclass(frozen=True)
 class ChangeSums(Sums):
-    changes: Floats
-    """A tally of their count, their weights and their weighted sum."""
+    changes: Tally
+    """Their count, their weights and their weighted sum."""
 
 
 @dataclass(frozen=True)
 class PeerIndex(Record):
-    """(period, row, variable) unless marked, with a row for the survey and then one for each group."""
+    """(period, row, variable) unless marked, with a row for each of the `Strata`."""
 
     window: Ints
     """(period, 2, row, variable); the lowest and the highest bin that count."""
@@ -107,26 +108,26 @@ def tally_changes(shard: Shard, z: Floats, memory: Memory) -> tuple[Changes, Cha
 
 
 def peer_index(spec: Spec, periods: range, sums: ChangeSums, memory: Memory) -> PeerIndex:
-    tally = with_survey(sums.changes)
-    counts = tally[..., 0, :]
-    quorate = counts.sum(axis=-1) >= c.QUORUM
-    # Among few respondents the quantiles move inwards, so that one wrong return cannot reach them.
-    outer = np.clip(
-        c.BEYOND_SPREAD / np.maximum(counts.sum(axis=-1, keepdims=True), 1), c.SPREAD_QUANTILE, 0.35
-    )
-    low, high = (_CHANGES.quantile(counts, share) for share in (outer, 1 - outer))
-    spread = quorate * (high - low) / 2 * ndtri(c.SPREAD_QUANTILE) / ndtri(outer[..., 0])
-    median = _CHANGES.quantile(counts, 0.5) * quorate
-    reach = np.where(quorate, c.WINDOW * spread + c.LEAST_WINDOW, c.LONE_WINDOW)
-    # A group without a quorum takes the survey's window.
-    ends = [np.where(quorate, end, end[:, :1]) for end in (median - reach, median + reach)]
-    totals = np.stack([_CHANGES.sum_between(tally[..., part, :], *ends) for part in range(3)], axis=1)
-
-    index = _Index(spec, memory)
-    steps = [index.advance(period, totals[at], spread[at]) for at, period in enumerate(periods)]
+    index, steps, found = _Index(spec, memory), [], []
+    for period, tally in zip(periods, sums.changes, strict=True):
+        window, totals, spread = _ordinary_changes(spec.strata, spec.strata.summed(tally, axis=1))
+        found.append((window, totals, spread))
+        steps.append(index.advance(period, totals, spread))
     by_period = {name: np.array([getattr(step, name) for step in steps]) for name in _IndexStep._fields}
-    window = np.stack([_CHANGES.place(end) for end in ends], axis=1)
-    return PeerIndex(window=window, totals=totals, spread=spread, **by_period)
+    return PeerIndex(*map(np.array, zip(*found, strict=True)), **by_period)
+
+
+def _ordinary_changes(strata: Strata, tally: Floats) -> tuple[Ints, Floats, Floats]:
+    """One period's `window`, `totals` and `spread`."""
+    count = np.einsum("...b->...", tally[0])
+    quorate = count >= c.QUORUM
+    # Among few respondents the quantiles move inwards, so that one wrong return cannot reach them.
+    outer = np.clip(c.BEYOND_SPREAD / np.maximum(count, 1), c.SPREAD_QUANTILE, 0.35)
+    low, median, high = _CHANGES.quantiles(tally[0], outer, 0.5, 1 - outer)
+    spread = quorate * (high - low) / 2 * ndtri(c.SPREAD_QUANTILE) / ndtri(outer)
+    reach = np.where(quorate, c.WINDOW * spread + c.LEAST_WINDOW, c.LONE_WINDOW)
+    ends = [strata.shrunk(median * quorate + side * reach, quorate) for side in (-1, 1)]
+    return _CHANGES.place(np.array(ends)), _CHANGES.sum_between(tally, *ends), spread
 
 
 def _repeated(shock: Floats, last_year: Floats) -> Floats:
@@ -149,7 +150,7 @@ class _IndexStep(NamedTuple):
 class _Index:
     def __init__(self, spec: Spec, memory: Memory) -> None:
         width, year, self._season = spec.width, spec.calendar.per_year, spec.calendar.season
-        self._track = Track(spec.calendar, memory, width)
+        self._strata, self._track = spec.strata, Track(spec.calendar, memory, width)
         self._surprises = memory.take("index.surprises", width, slots=3)
         """Discounted sums: of the surprises' sizes, of the periods with any, and of the respondents."""
         self._shocks = memory.take("index.shocks", width, slots=year)
@@ -162,7 +163,8 @@ class _Index:
         anchor, terms = track.terms(period)
         last, answered, quorate = track.lag(period, 1), count > 0, count >= c.QUORUM
         expected = anchor + by_prior(terms, c.OWN_TERMS) - last
-        surprise = answered * (weighted / np.maximum(weight, 1e-9) - expected)
+        change, above = weighted / np.maximum(weight, 1e-9), self._strata.above
+        surprise = answered * (_beyond_noise(change, count, change[above], spread[above]) - expected)
         sizes, periods, respondents = self._surprises
         limit = c.SHOCK * (sizes + c.START_SURPRISES) / (periods + c.START_SURPRISE_PERIODS)
         usual_count = respondents / np.maximum(periods, 1)
@@ -180,7 +182,9 @@ class _Index:
         latest = np.stack([spread, answered])
         np.copyto(self._spreads, c.SPREAD_DISCOUNT * self._spreads + latest, where=spread > 0)
         usual_spread = self._spreads[0] / np.maximum(self._spreads[1], 1)
-        usual_spread = np.where(usual_spread > 0, usual_spread, usual_spread[:1])
+        usual_spread = self._strata.shrunk(
+            usual_spread, (usual_spread > 0) * usual_count / (usual_count + c.FEW_PEERS)
+        )
         index_terms = np.stack([terms[name] for name in _INDEX_TERMS])
         return _IndexStep(expected, limit, seasonal_shock, index_terms, usual_count, usual_spread)
 
@@ -202,10 +206,13 @@ class Peers:
     """0 where too few have ever answered."""
 
 
-def peers_of(at: int, group: Ints, changes: Changes, index: PeerIndex) -> Peers:
-    row = group + 1
-    in_group = _others(at, row, changes, index)
-    in_survey = _others(at, np.zeros(1, int), changes, index)
+def peers_of(at: int, strata: Strata, group: Ints, changes: Changes, index: PeerIndex) -> Peers:
+    row, wider = group + strata.of_groups.start, np.zeros(1, int)
+    if strata.above.any():  # a parent class that is large enough stands in for the survey
+        is_large = index.usual_count[at, :, 0] >= c.CLASS_QUORUM
+        wider = (strata.above * is_large[strata.above])[row]
+    in_survey = _others(at, wider, changes, index)
+    in_group = _others(at, row, changes, index, in_survey)
     quorate = in_group.respondents >= c.QUORUM - 1
     usual_count = index.usual_count[at].take(row, axis=0)
     respondents = np.where(quorate, in_group.respondents, in_survey.respondents)
@@ -213,7 +220,7 @@ def peers_of(at: int, group: Ints, changes: Changes, index: PeerIndex) -> Peers:
         terms=dict(zip(c.PEER_TERMS, [*in_group.terms, *in_survey.terms], strict=True)),
         shock=np.where(quorate | (in_group.shock != 0), in_group.shock, in_survey.shock),
         absent=np.maximum(1 / (1 + in_group.respondents) - 1 / np.maximum(usual_count, 1), 0),
-        spread=np.where(quorate, index.spread[at].take(row, axis=0), index.spread[at, 0]),
+        spread=np.where(quorate, index.spread[at].take(row, axis=0), index.spread[at].take(wider, axis=0)),
         weight=respondents / (respondents + c.SURVEY_HALF_WEIGHT),
         usual_spread=index.usual_spread[at].take(row, axis=0),
     )
@@ -223,9 +230,11 @@ class _Others(NamedTuple):
     respondents: Floats
     terms: list[Floats]
     shock: Floats
+    change: Floats
+    spread: Floats
 
 
-def _others(at: int, row: Ints, changes: Changes, index: PeerIndex) -> _Others:
+def _others(at: int, row: Ints, changes: Changes, index: PeerIndex, wider: _Others | None = None) -> _Others:
     """The index at each series' `row`, with the series' own return taken out of it."""
 
     def of_row(array: Floats | Ints) -> Floats:
@@ -239,11 +248,25 @@ def _others(at: int, row: Ints, changes: Changes, index: PeerIndex) -> _Others:
     count, weight = count - counted, weight - counted * own_weight
     weighted = weighted - counted * changes.weighted[at]
 
-    surprise = (count > 0) * (weighted / np.maximum(weight, 1e-9) - of_row(index.expected))
+    change = weighted / np.maximum(weight, 1e-9)
+    if wider is not None:
+        change = _beyond_noise(change, count, wider.change, wider.spread)
+    surprise = (count > 0) * (change - of_row(index.expected))
     limit = of_row(index.limit)
     ordinary = np.clip(surprise, -limit, limit)
     relative_volatility = (weight + own_weight) / (count + 1) / own_weight
     loading = np.minimum(relative_volatility, c.LARGEST_LOADING) ** c.LOADING
     terms = [ordinary * loading * count / (count + 1), *(of_row(index.terms) * loading)]
     shock = np.where(count >= c.QUORUM - 1, surprise - ordinary, of_row(index.seasonal_shock))
-    return _Others(count, terms, shock)
+    if wider is not None:
+        own = count / (count + c.FEW_PEERS)
+        terms = [other + own * (term - other) for term, other in zip(terms, wider.terms, strict=True)]
+        shock = _beyond_noise(shock, count / c.SHOCK_CHANCE, wider.shock, wider.spread)
+    return _Others(count, terms, shock, change, of_row(index.spread))
+
+
+def _beyond_noise(change: Floats, count: Floats, wider: Floats, spread: Floats) -> Floats:
+    """A few respondents' mean change, less the part of its departure from the `wider` one that
+    may be chance."""
+    departure, noise = change - wider, c.CHANCE * spread**2 / np.maximum(count, 1)
+    return change - departure * noise / (noise + departure**2 + 1e-30)

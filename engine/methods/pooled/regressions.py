@@ -1,4 +1,5 @@
-"""The groups' regressions: each shard's sums of products, and the fit to their total."""
+"""The regressions of the survey and its parent classes: each shard's sums of products, and the
+fit to their total."""
 
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ from ...arrays import Floats, Ints, by_period, greatest, some, zero_filled
 from ...panel.records import Record, Sums
 from ...panel.spec import Spec
 from ...panel.state import Memory
-from ...panel.tally import on_grid, with_survey
+from ...panel.tally import group_sums, on_grid
 from ...panel.workspace import Shard
 from ...return_forecast import UNKNOWN
 from ...screening.assessment import Sent
@@ -33,7 +34,7 @@ class Scores(Record):
 @dataclass(frozen=True)
 class RegressionSums(Sums):
     products: Floats
-    """(period, group, variable, term + 1, term + 1); the last row and column are the target's."""
+    """(period, class, variable, term + 1, term + 1); the last row and column are the target's."""
     score_products: Floats
     """(period, group, variable, variable)."""
     likeness: Floats
@@ -46,7 +47,7 @@ class GroupModels(Record):
     """Each period's model comes from the periods before it alone."""
 
     coefficients: Floats
-    """(period + 1, term, group, variable); the last are those for the period after the span."""
+    """(period + 1, term, class, variable); the last are those for the period after the span."""
     correlation: Floats
     """(period, group, variable, variable)."""
     likeness: Floats
@@ -63,14 +64,14 @@ class GroupRegressionsFit(GroupFit[RegressionSums]):
         stage will, so that the groups learn nothing from those that are wrong or in doubt."""
         spec, block, bounds, scale = shard.spec, shard.block, shard.bounds, pooled_scale(shard.bounds)
         changes, index, reported = shard.own(Changes), shard.common(PeerIndex), by_period(block.reported)
-        (periods, _, width), groups, members = reported.shape, len(spec.groups), members_of(block.group)
+        (periods, _, width), groups, strata = reported.shape, len(spec.groups), spec.strata
+        members, classes = members_of(strata.class_of[block.group]), len(strata.classes)
         series, evidence = Filter(spec, memory), Evidence(spec, bounds, memory)
-        products = np.zeros((periods, groups, width, len(c.TERMS) + 1, len(c.TERMS) + 1))
-        score_products = np.zeros((periods, groups, width, width))
+        products = np.zeros((periods, classes, width, len(c.TERMS) + 1, len(c.TERMS) + 1))
         sound, errors, scales = (np.empty(reported.shape) for _ in range(3))
         scores = np.empty(reported.shape, np.int8)
         for at, period in enumerate(block.periods):
-            peers = peers_of(at, block.group, changes, index)
+            peers = peers_of(at, strata, block.group, changes, index)
             outlook, started = series.outlook(period, peers), series.started
             unrest = np.sqrt(np.maximum(peers.spread**2 - (c.UNREST * peers.usual_spread) ** 2, 0))
             spread, slope = np.maximum(outlook.scale, unrest), scale.slope(outlook.plain)
@@ -99,38 +100,46 @@ class GroupRegressionsFit(GroupFit[RegressionSums]):
 
             terms = np.stack([*outlook.terms.values(), other_groups(score, score != 0, block.unit) * spread])
             rows = on_grid(regression_rows(terms, z - outlook.anchor, error, spread, usable), 10)
-            for group, its_series in members.items():
-                part = np.ascontiguousarray(rows.take(its_series, axis=1).transpose(2, 0, 1))
-                products[at, group] = part @ part.mT
-                score_products[at, group] = score[its_series].T @ score[its_series]
+            for its_class, its_series in members.items():
+                part = np.ascontiguousarray(rows[:, its_series].transpose(2, 0, 1))
+                products[at, its_class] = part @ part.mT
         changes, change_sums = tally_changes(shard, sound, memory)
         shard.note(Scores(scores, changes))
-        likeness = analogues.tally_likeness(analogues.score_history(scores, memory), members, groups)
+        likeness = analogues.tally_likeness(analogues.score_history(scores, memory), members, classes)
+        each = scores / 2.0**analogues.SCORE_BITS
+        score_products = [group_sums(block.group, groups, each * each[..., [k]])[0] for k in range(width)]
         return RegressionSums(
-            products, score_products, likeness, tally_errors(errors, scales, block.group, groups), change_sums
+            products,
+            np.stack(score_products, axis=-1),
+            likeness,
+            tally_errors(errors, scales, block.group, groups),
+            change_sums,
         )
 
     def solve(self, spec: Spec, periods: range, sums: RegressionSums, memory: Memory) -> GroupModels:
-        width, size = spec.width, len(c.TERMS) + 1
-        products = memory.take("regressions.products", width, size, size)
+        width, size, strata = spec.width, len(c.TERMS) + 1, spec.strata
+        products = memory.of_classes(strata).take("regressions.products", width, size, size)
         score_products = memory.take("regressions.score_products", width, width)
         coefficients, correlation = [_coefficients(products)], []
-        for now, now_scores in zip(with_survey(sums.products), with_survey(sums.score_products), strict=True):
-            correlation.append(correlations(score_products[1:] + c.GROUP_CORRELATION_PRIOR * np.eye(width)))
-            products[:] = c.GROUP_DISCOUNT * products + now
-            score_products[:] = c.GROUP_DISCOUNT * score_products + now_scores
+        for now, now_scores in zip(sums.products, sums.score_products, strict=True):
+            of_all = correlations(score_products + c.GROUP_CORRELATION_PRIOR * np.eye(width))
+            correlation.append(of_all[strata.of_groups])
+            products[:] = c.CLASS_DISCOUNT * products + now
+            score_products[:] = c.CLASS_DISCOUNT * score_products + strata.summed(now_scores)
             coefficients.append(_coefficients(products))
         return GroupModels(
             coefficients=np.array(coefficients),
             correlation=np.array(correlation),
-            likeness=analogues.likeness_history(sums.likeness, memory),
-            calibration=calibrate(sums.errors, memory),
+            likeness=analogues.likeness_history(sums.likeness, memory.of_classes(strata)),
+            calibration=calibrate(strata, sums.errors, memory),
             index=peer_index(spec, periods, sums.changes, memory),
         )
 
 
-def members_of(group: Ints) -> dict[int, Ints]:
-    return {int(number): np.flatnonzero(group == number) for number in np.unique(group)}
+def members_of(class_of: Ints) -> analogues.Members:
+    if (class_of == class_of[0]).all():
+        return {int(class_of[0]): slice(None)}
+    return {int(number): np.flatnonzero(class_of == number) for number in np.unique(class_of)}
 
 
 def correlations(products: Floats) -> Floats:
@@ -139,9 +148,9 @@ def correlations(products: Floats) -> Floats:
 
 
 def _coefficients(products: Floats) -> Floats:
-    """(term, group, variable): ridge towards the survey's, and those towards the starting ones."""
-    survey = _ridge(products[:1], np.array(list(c.TERMS.values())), c.SURVEY_RIDGE)
-    return np.moveaxis(_ridge(products[1:], survey, c.GROUP_RIDGE), -1, 0)
+    """(term, class, variable): ridge towards the survey's, and those towards the starting ones."""
+    survey = _ridge(products.sum(axis=0), np.array(list(c.TERMS.values())), c.SURVEY_RIDGE)
+    return np.moveaxis(_ridge(products, survey, c.CLASS_RIDGE), -1, 0)
 
 
 def _ridge(products: Floats, towards: Floats, strength: float) -> Floats:

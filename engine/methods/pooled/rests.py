@@ -8,7 +8,7 @@ from ...arrays import Floats, Ints, Mask
 from ...panel.records import Record, Sums
 from ...panel.spec import Spec
 from ...panel.state import Memory
-from ...panel.tally import group_sums, with_survey
+from ...panel.tally import group_sums
 from ...panel.workspace import Shard
 from ..group_fit import GroupFit
 from . import constants as c
@@ -67,17 +67,19 @@ class RestsFit(GroupFit[RestSums]):
         return RestSums(*group_sums(shard.block.group, len(shard.spec.groups), *terms))
 
     def solve(self, spec: Spec, periods: range, sums: RestSums, memory: Memory) -> Rests:
-        active, stopped, active_size, stopped_size, resting, resumed = map(with_survey, vars(sums).values())
+        strata = spec.strata
+        by_row = (strata.summed(each.swapaxes(0, 1)) for each in vars(sums).values())
+        active, stopped, active_size, stopped_size, resting, resumed = by_row  # (row, period, variable)
         past, usual = memory.take("rests.past", spec.width, slots=2), np.empty_like(active)
         for at in range(len(periods)):
-            usual[at] = past[1] / (past[0] + 1)
-            past[:] = c.REST_DISCOUNT * past + np.stack([active[at], stopped[at]])
+            usual[:, at] = past[1] / (past[0] + 1)
+            past[:] = c.REST_DISCOUNT * past + np.stack([active[:, at], stopped[:, at]])
         excess, (least, deviations) = stopped - usual * active, c.REST_EXCESS
         telling = excess > least + deviations * np.sqrt(usual * (1 - usual) * active)
         stop = telling * excess / ((1 - usual) * active + 0.5)
         # It is the small that stop first, so a rest is likelier than not only if most of the total has
         # stopped.
         stop = np.where(2 * stopped_size > active_size, stop, np.minimum(stop, 0.4))
-        stop = np.where(active >= c.REST_QUORUM, stop, stop[:, :1])
-        resume = np.where(resting > 0, resumed / np.maximum(resting, 1), 1)
-        return Rests(stop[:, 1:], np.where(resting > 0, resume, resume[:, :1])[:, 1:])
+        stop = strata.shrunk(stop, active >= np.where(stopped == active, c.ALL_AT_REST, c.REST_QUORUM))
+        resume = strata.shrunk(np.where(resting > 0, resumed / np.maximum(resting, 1), 1), resting > 0)
+        return Rests(*(chance[strata.of_groups].swapaxes(0, 1) for chance in (stop, resume)))

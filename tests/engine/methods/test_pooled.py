@@ -118,7 +118,7 @@ def test_analogues_equal_a_ridge_regression_on_the_other_units():
     rng, members = np.random.default_rng(5), {0: np.arange(9)}
     scores = rng.integers(-80, 81, (PERIODS + 1, 9, 1)).astype(np.int8)
     sums = tally_likeness(score_history(scores, Memory({}, 9)), members, 1)
-    model = Analogues(scores, likeness_history(sums, Memory({}, 2)), members, Memory({}, 9))
+    model = Analogues(scores, likeness_history(sums, Memory({}, 1)), members, Memory({}, 9))
     model.errors[:] = rng.normal(size=model.errors.shape)
     u = scores[..., 0] / 2**SCORE_BITS
     weights = np.diag(0.98 ** np.arange(PERIODS, 0, -1))
