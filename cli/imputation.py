@@ -43,7 +43,8 @@ def impute(
     method: Annotated[
         str | None,
         typer.Option(
-            help="pooled, paper, carry-forward, ratio-of-means or year-ago. Default: the survey file's."
+            help="pooled, paper, carry-forward, ratio-of-means, year-ago, ons-ratio-of-means or "
+            "ons-mean-of-ratios. Default: the survey file's."
         ),
     ] = None,
 ) -> None:

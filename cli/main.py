@@ -6,12 +6,12 @@ from typing import Annotated
 
 import typer
 
-from . import files, imputation, production, results, series
+from . import comparison, files, imputation, production, results, series
 
 app = typer.Typer(
     name="surveymend", no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
 )
-for module in (files, imputation, production, results, series):
+for module in (files, imputation, production, results, comparison, series):
     app.add_typer(module.app)
 
 

@@ -1,6 +1,7 @@
 """From the text of a survey file to a `Survey`, with errors that name the key."""
 
 import codecs
+import re
 import tomllib
 from importlib.resources import files
 from os import PathLike
@@ -49,7 +50,7 @@ def parse_survey(text: str, place: str = "survey file") -> Survey:
 
 
 def _describe(fault: ErrorDetails) -> str:
-    key = ".".join(str(part) for part in fault["loc"])
+    key = re.sub("^auxiliaries", "variables", ".".join(str(part) for part in fault["loc"]))
     if fault["type"] == "missing":
         return f'"{key}" is missing. Add it.'
     if fault["type"] == "value_error":

@@ -1,5 +1,6 @@
 """The `[edit]` and `[model]` tables: the settings that change the numbers."""
 
+import re
 from collections import Counter
 from typing import Literal, Self
 
@@ -15,11 +16,13 @@ METHODS = {
     "carry-forward": "surveymend.engine.methods.office:CarryForward",
     "ratio-of-means": "surveymend.engine.methods.office:RatioOfMeans",
     "year-ago": "surveymend.engine.methods.office:YearAgo",
+    "ons-ratio-of-means": "surveymend.engine.ons:RatioOfMeans",
+    "ons-mean-of-ratios": "surveymend.engine.ons:MeanOfRatios",
 }
 """The registry: each method's name, and its class. It is here so that a survey file can be checked, and an
 unknown method refused, without loading the engine."""
 QUESTIONNAIRE_METHODS = {
-    name: f"surveymend.engine.questionnaire:{path.partition(':')[2]}"
+    name: re.sub(r"\.methods\.\w+", ".questionnaire", path)
     for name, path in METHODS.items()
     if name != "paper"
 }
@@ -80,6 +83,18 @@ class Model(Section):
     order: int = Field(default=3, ge=1, le=12)
     seasonal: bool = True
     interventions: tuple[Intervention, ...] = ()
+    construction: bool = False
+    """Estimate the units that the register expects, and that have never answered."""
+    size: str | None = None
+    """What values are constructed from: an auxiliary variable, or else a column of the register."""
+    # The ONS methods' own, under the names that their library gives them.
+    include_zeros: bool = False
+    lower_trim: float = Field(default=0, ge=0, le=50)
+    upper_trim: float = Field(default=0, ge=0, le=50)
+    trim_threshold: int = Field(default=0, ge=0)
+    weight: float = Field(default=1, ge=0, le=1)
+    weight_periodicity_multiplier: int | None = Field(default=None, ge=1, le=106)
+    """Unset: a year."""
 
     @field_validator("method")
     @classmethod

@@ -19,9 +19,10 @@ from .section import Section
 Pair = tuple[float, float]
 UNBOUNDED: Pair = (0.0, math.inf)
 PERIODS_COVERED = "(periods covered)"
-MOST_VARIABLES, MOST_RULES = 200, 300
+MOST_VARIABLES, MOST_RULES, MOST_AUXILIARIES = 200, 300, 10
 MOST_CLASSES_BY_BOUNDS = 20  # each class has regressions of its own, which cost time and memory
 LONGEST_CHAIN = 12  # its error localization tries every subset of the variables
+_KEYS_OF_AN_AUXILIARY = {"auxiliary", "column", "decimals"}
 
 
 class Variable(Dated):
@@ -39,6 +40,17 @@ class Variable(Dated):
     negative: bool = False
     reliability: float = Field(default=1, gt=0, le=1e6)
     """The weight of changing it: one with 2 is changed about as reluctantly as two with 1."""
+    auxiliary: bool = False
+    """A predictor, which is never edited, imputed or published."""
+
+    @model_validator(mode="after")
+    def _check_auxiliary(self) -> Self:
+        unused = self.model_dump(by_alias=True, exclude_defaults=True).keys() - _KEYS_OF_AN_AUXILIARY
+        if self.auxiliary and unused:
+            raise ValueError(
+                f'an auxiliary variable is never edited, so it has no "{min(unused)}". Remove it.'
+            )
+        return self
 
 
 class Survey(Section):
@@ -50,6 +62,9 @@ class Survey(Section):
     period: str | tuple[str, str]
     frequency: Literal["weekly", "monthly", "quarterly", "annual"] = "monthly"
     variables: dict[str, Variable]
+    """Those that are published."""
+    auxiliaries: dict[str, Variable] = Field(default_factory=dict)
+    """A survey file lists them among its variables."""
     bounds: dict[str, Pair | dict[str, Pair]] = Field(default_factory=dict)
     rules: dict[str, str] = Field(default_factory=dict)
     soft_rules: dict[str, str] = Field(default_factory=dict)
@@ -105,7 +120,18 @@ class Survey(Section):
     def measures(self) -> dict[str, Variable]:
         """All the numbers that a return has: the variables, and then what only describes them."""
         column = self.input.periods_covered
-        return self.variables | ({PERIODS_COVERED: Variable(decimals=0, column=column)} if column else {})
+        covered = {PERIODS_COVERED: Variable(decimals=0, column=column)} if column else {}
+        return self.variables | self.auxiliaries | covered
+
+    @property
+    def auxiliary_places(self) -> slice:
+        """Among the `measures`."""
+        return slice(len(self.variables), len(self.variables) + len(self.auxiliaries))
+
+    @property
+    def size_column(self) -> str | None:
+        """The register's, if that is what values are constructed from."""
+        return None if self.model.size in self.auxiliaries else self.model.size
 
     @property
     def base_is_count(self) -> bool:
@@ -171,6 +197,22 @@ class Survey(Section):
             )
         return method
 
+    @model_validator(mode="before")
+    @classmethod
+    def _set_auxiliaries_apart(cls, given: Any) -> Any:
+        if not (isinstance(given, dict) and isinstance(listed := given.get("variables"), dict)):
+            return given
+        found = {name: v for name, v in listed.items() if isinstance(v, dict) and v.get("auxiliary") is True}
+        if len(found) > MOST_AUXILIARIES:
+            raise ValueError(
+                f"variables: {len(found)} are auxiliary. Keep the {MOST_AUXILIARIES} that say most."
+            )
+        for name, variable in listed.items():
+            if isinstance(variable, dict) and variable.get("per") in list(found):
+                raise ValueError(f'variables.{name}: "per" names an auxiliary variable. Remove "per".')
+        published = {name: variable for name, variable in listed.items() if name not in found}
+        return given | {"variables": published, "auxiliaries": found} if found else given
+
     @field_validator("unit", "period", mode="before")
     @classmethod
     def _check_columns(cls, given: Any) -> Any:
@@ -226,6 +268,11 @@ class Survey(Section):
             raise ValueError(f"edit.year_starts: give a {calendar.noun} from 1 to {calendar.per_year}.")
         if counts := [name for name in ratios if self.variables[name].count is not None]:
             raise ValueError(f'variables.{counts[0]}: "count" is a setting of the base. Remove it.')
+        if self.model.size in self.variables:
+            raise ValueError(
+                f'model.size: "{self.model.size}" is reported, so a silent unit has none. Name a column of '
+                "the register, or an auxiliary variable."
+            )
         if self.variables[base].count and self.variables[base].decimals != 0:
             raise ValueError(f"variables.{base}: a count is a whole number. Add decimals = 0.")
         return self

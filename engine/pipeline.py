@@ -7,13 +7,17 @@ periods, and neither the shards nor the spans change a bit of the results.
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
+from .construction import LevelsFit, construct
 from .imputation.recursion import run_recursion
 from .methods import Described, Fitted, Method, method_of
+from .methods.group_fit import GroupFit
 from .panel.block import Block, Cells
+from .panel.spec import Spec
 from .panel.state import Memory
 from .panel.workspace import MemoryWorkspace, Shard, Workspace
+from .questionnaire.model import ReturnMethod
 from .questionnaire.recursion import run_questionnaire
 from .screening.hard_edits import apply_edits
 
@@ -57,7 +61,7 @@ def fit(workspace: Workspace, shard: int, fit_pass: int) -> None:
     for span in workspace.spans:
         data = Shard(workspace, shard, span)
         memory = Memory(state, len(data.block.group))
-        for group_fit in method_of(workspace.spec).passes[fit_pass]:
+        for group_fit in _fits(workspace.spec, fit_pass):
             workspace.add(group_fit.tally(data, memory), span, shard)
         state = memory.saved()
         workspace.keep_state(state, span, stage, shard)
@@ -69,7 +73,7 @@ def combine(workspace: Workspace, fit_pass: int) -> None:
     state = workspace.state(stage)
     for span in workspace.spans:
         memory = Memory(state, len(spec.strata.above))
-        for group_fit in method_of(spec).passes[fit_pass]:
+        for group_fit in _fits(spec, fit_pass):
             sums = workspace.added(group_fit.sums, span)
             workspace.save(group_fit.solve(spec, span, sums, memory), span)
         state = memory.saved()
@@ -104,10 +108,28 @@ def screen_and_impute(workspace: Workspace, shard: int) -> Iterator[Imputed]:
 
 
 def _recursion(data: Shard, memory: Memory) -> tuple[Cells, Described]:
-    if issubclass(kind := method_of(data.spec), Method):
+    kind = method_of(data.spec)
+    if issubclass(kind, Method):
         model = (method := kind(data.spec)).model(data, memory)
-        return run_recursion(data, method, model, memory), model
-    return run_questionnaire(data, memory)
+        cells = run_recursion(data, method, model, memory)
+    else:
+        assert issubclass(kind, ReturnMethod)
+        model = kind().model(data, memory)
+        cells = run_questionnaire(data, model, memory)
+    if _constructs(data.spec):
+        construct(data, cells, memory)
+    return cells, model
+
+
+def _fits(spec: Spec, fit_pass: int) -> tuple[GroupFit[Any], ...]:
+    return (
+        *method_of(spec).passes[fit_pass],
+        *([LevelsFit()] if _constructs(spec) and fit_pass == 0 else []),
+    )
+
+
+def _constructs(spec: Spec) -> bool:
+    return spec.model.construction and not method_of(spec).constructs
 
 
 def _fit_stage(fit_pass: int) -> str:

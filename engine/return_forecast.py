@@ -56,6 +56,8 @@ class ReturnForecast:
     """A jump that the model left out a year ago, and would take for a season if it came again."""
     zero_chance: Floats | None = None
     """That a silent series is at rest, by what its peers report."""
+    auxiliary_far_off: Mask | None = None
+    """Auxiliary data that would have counted are not believed."""
     keeps_ratios: bool = False
     """Estimate as offices do, by the forecast ratio to the nearest reported variable."""
 

@@ -14,6 +14,8 @@ _YEARS_RUNNING = 2  # that make stopping or starting at one time of year a habit
 class Activity:
     def __init__(self, spec: Spec, block: Block, memory: Memory) -> None:
         self._periods, self._registered = block.periods, block.registered
+        self._kept_open = block.due if spec.model.construction else None
+        """A unit that has fallen silent has no less right to an estimate than one that never answered."""
         self._season, self._close_after = spec.calendar.season, spec.edit.close_after
         self.born = memory.take("activity.born", dtype=bool)
         self._silent = memory.take("activity.silent", dtype=np.int32)
@@ -31,6 +33,8 @@ class Activity:
         self.born |= answered
         self._silent[:] = (self._silent + self.born) * ~answered
         alive = self._silent <= self._close_after
+        if self._kept_open is not None:
+            alive |= self._kept_open[:, at]
         if self._registered is not None:
             listed = self._registered[:, at]
             alive = (alive | (listed == OPEN)) & (listed != CLOSED)

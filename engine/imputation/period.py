@@ -9,7 +9,7 @@ from ..rules.bounds import Bounds
 from ..screening.assessment import Sent
 from ..screening.policy import Policy
 from ..screening.risk import reported_risk
-from ..screening.screen import PeriodReturns, screen
+from ..screening.screen import PeriodReturns, borne_out, screen
 from .activity import gaps_to_fill_with_zero
 from .estimation import estimate
 from .results import PeriodResults, interval_risk, set_intervals
@@ -23,13 +23,14 @@ _SHARE_REACH = 1.5  # spreads of the forecast; a share is that much better known
 def impute_period(
     policy: Policy, forecast: ReturnForecast, bounds: Bounds, returns: PeriodReturns
 ) -> PeriodResults:
+    """`forecast` has been moved to any level that the assessment accepts."""
     sent, assessment = returns.sent, returns.assessment
-    forecast = forecast.shifted(assessment.shift)
     screened = screen(policy, forecast, bounds, returns)
     has_no_forecast = (forecast.variance > UNKNOWN / 2) @ forecast.scale.path.T > 0
     expected = np.where(has_no_forecast, np.nan, forecast.scale.backward(forecast.mean))
     risk = reported_risk(forecast, screened.kept, screened.p_value == 0)
     kept, guessed = screened.basis == Basis.NONE, screened.basis != Basis.NONE
+    kept &= ~borne_out(policy, forecast, assessment, screened)
     risk = np.maximum(risk, assessment.risk_if_kept * kept + assessment.risk_if_corrected * guessed)
     out = PeriodResults(
         value=screened.kept.copy(),
@@ -47,6 +48,8 @@ def impute_period(
         _fill(out, rows, forecast[rows], bounds[rows], returns[rows])
     _mark_worked_out(out, forecast, bounds, sent)
 
+    if forecast.auxiliary_far_off is not None:
+        out.finding[forecast.auxiliary_far_off & (out.finding == Finding.MISSING)] = Finding.AUXILIARY_FAR_OFF
     at_rest = every(out.value == 0)[:, None] & (out.finding == Finding.ZERO)
     out.finding[at_rest] = Finding.AT_REST
     if (rows := np.flatnonzero(some(sent.by_analyst))).size:

@@ -9,7 +9,7 @@ from ..methods import Method, Published, UnitModel
 from ..methods.continuity import Continuity, continuity_of
 from ..methods.usual import UsualRatios
 from ..panel.block import Cells
-from ..panel.reasons import UNFLAGGED, Finding
+from ..panel.reasons import UNFLAGGED
 from ..panel.state import Memory
 from ..panel.workspace import Shard
 from ..rules.bounds import Bounds
@@ -48,6 +48,7 @@ def run_recursion(shard: Shard, method: Method, model: UnitModel, memory: Memory
         assessment.shift[:] += growth
         returns = PeriodReturns(sent, assessment, peak, np.exp(usual.ceiling[at, block.group]), activity.idle)
         for forecast in forecasts:
+            forecast = model.informed(at, forecast.shifted(assessment.shift[forecast.rows]))
             if (wanted := (is_open | heirs)[forecast.rows]).any():
                 forecast = forecast if wanted.all() else forecast[wanted]
                 rows = forecast.rows
@@ -59,12 +60,7 @@ def run_recursion(shard: Shard, method: Method, model: UnitModel, memory: Memory
         activity.learn(at, np.where(now.observed, now.value, np.nan), bounds)
         if heirs.any():
             now[np.flatnonzero(heirs)] = PeriodResults.blank(int(heirs.sum()), spec.width)
-        present[:, at] |= is_open
-        if block.due is not None:
-            never_answered = block.due[:, at] & ~activity.born
-            now.finding[never_answered] = Finding.NEVER_ANSWERED
-            present[:, at] |= never_answered
-
+        present[:, at] |= is_open | now.mark_never_answered(block, at, activity.born)
     if block.history:
         if policy.undo_slips:
             startup.undo_first_slips(spec, results[: block.history], bounds, shard.edited.by_analyst)
@@ -76,9 +72,7 @@ def run_recursion(shard: Shard, method: Method, model: UnitModel, memory: Memory
 
 def _name_other_findings(results: PeriodResults, shard: Shard, continuity: Continuity) -> None:
     """Those that do not come from screening a return."""
-    block = shard.block
-    if block.set_aside is not None:
-        results.finding[by_period(block.set_aside) & (results.finding == Finding.MISSING)] = Finding.SET_ASIDE
+    results.mark_set_aside(shard.block)
     at, row = np.nonzero(continuity.finding)
     plain = np.isin(results.finding[at, row], UNFLAGGED) & ~np.isnan(results.value[at, row])
     plain &= ~shard.edited.by_analyst[at, row]

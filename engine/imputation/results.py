@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask
-from ..panel.block import Cells, Edited
+from ..arrays import Floats, Ints, Mask, by_period
+from ..panel.block import Block, Cells, Edited
 from ..panel.reasons import UNFLAGGED, Basis, Finding, Status, reason_number
 from ..rules.bounds import rounded
 
@@ -48,6 +48,16 @@ class PeriodResults:
     def observed(self) -> Mask:
         """The value was reported, overridden or corrected in place."""
         return _IN_PLACE[self.basis] & ~np.isnan(self.value)
+
+    def mark_never_answered(self, block: Block, at: int, born: Mask) -> Mask:
+        """In one period's results. Gives those series."""
+        never_answered = np.zeros_like(born) if block.due is None else block.due[:, at] & ~born
+        self.finding[never_answered] = Finding.NEVER_ANSWERED
+        return never_answered
+
+    def mark_set_aside(self, block: Block) -> None:
+        if block.set_aside is not None:
+            self.finding[by_period(block.set_aside) & (self.finding == Finding.MISSING)] = Finding.SET_ASIDE
 
     def leave_out(self, not_asked: Mask) -> None:
         """(period, variable)."""

@@ -16,11 +16,18 @@ def method_of(survey: Survey | Spec) -> type[Fitted]:
 
 def unread_settings(survey: Survey) -> list[str]:
     """Notes for the operator on settings that the chosen method does not read."""
-    settings = survey.model
+    settings, method, notes = survey.model, method_of(survey), []
     given = [name for name in Model.model_fields if name != "method" and name in settings.model_fields_set]
-    unread = [name for name in given if name not in method_of(survey).settings]
-    if not unread:
-        return []
-    readers = [name for name, path in METHODS.items() if set(unread) <= set(resolve_name(path).settings)]
-    remedy = f' Set method = "{readers[0]}" to apply them.' if readers and survey.is_chain else ""
-    return [f'[model] {", ".join(unread)}: not used by "{settings.method}".{remedy}']
+    if unread := [name for name in given if name not in method.settings]:
+        readers = [
+            name for name in survey.methods if {*unread} <= {*method_of(survey.with_method(name)).settings}
+        ]
+        remedy = f' Set method = "{readers[0]}" to apply them.' if readers else ""
+        notes.append(f'[model] {", ".join(unread)}: not used by "{settings.method}".{remedy}')
+    if settings.size and not (settings.construction or method.constructs):
+        notes.append("[model] size: not used, as no values are constructed. Add construction = true.")
+    if (
+        unused := [name for name in survey.auxiliaries if name != settings.size]
+    ) and not method.reads_auxiliaries:
+        notes.append(f'Auxiliary variables that "{settings.method}" does not use: {", ".join(unused)}.')
+    return notes

@@ -61,6 +61,11 @@ class UnitModel(Described, ABC):
     def forecast(self, at: int) -> list[ReturnForecast]:
         """Forecasts that together cover each series once."""
 
+    def informed(self, at: int, forecast: ReturnForecast) -> ReturnForecast:
+        """With what auxiliary data say. They come after the evidence on errors has been weighed, so that a
+        wrong auxiliary value cannot have a sound return rescaled."""
+        return forecast
+
     @abstractmethod
     def learn(self, at: int, published: Published) -> None: ...
 
@@ -71,8 +76,11 @@ class Fitted:
     passes: ClassVar[tuple[tuple[GroupFit[Any], ...], ...]] = (COMMON_FITS,)
     """The fits of each pass over the shards; a later pass may read an earlier one. For a chain, the first has
     the `COMMON_FITS`."""
-    settings: ClassVar[tuple[str, ...]] = ()
+    settings: ClassVar[tuple[str, ...]] = ("parent_class", "construction", "size")
     """The keys of `[model]` that it reads."""
+    reads_auxiliaries: ClassVar[bool] = False
+    constructs: ClassVar[bool] = False
+    """It has a construction of its own, whatever the setting."""
 
 
 class Method(Fitted, ABC):

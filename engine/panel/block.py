@@ -32,6 +32,10 @@ class Block(Record):
     """(series, period); the register has a row for this very series, and expects a return."""
     succeeds: Mask | None = None
     """(series, period); it takes the place of other series from this period on."""
+    size: Floats | None = None
+    """(series, period); what its values may be constructed from."""
+    auxiliary: Floats | None = None
+    """(series, period, auxiliary variable)."""
     overrides: Floats | None = None
     """(series, period, variable), like all from here on; a value that an analyst has set, else NaN."""
     confirmed: Mask | None = None

@@ -71,6 +71,11 @@ class Finding(_Worded):
     BREAKS_MANY_RULES = 37, "the return breaks so many rules that a smaller change may have been missed"
     SOFT_RULE = 38, "breaks a soft rule; kept, and flagged for review"
     RULE_NOT_KEPT = 39, "no rounded values were found that keep a rule, so it is still broken"
+    AUXILIARY_FAR_OFF = (
+        40,
+        "not reported, and its auxiliary data are so unlike its past that they were not used",
+    )
+    DEFAULT_LINK = 41, "not reported, and its group has no respondents to make a link from, so the link is 1"
 
 
 class Basis(_Worded):
@@ -100,6 +105,14 @@ class Basis(_Worded):
     PEERS_AT_REST = 21, "zero, as most of its peers reported"
     DEDUCED = 22, "deduced from the rules and the rest of the return"
     SIGN_CHANGED = 23, "its sign was changed"
+    AUXILIARY = 24, "estimated from the unit's past, its peers and its auxiliary data"
+    CONSTRUCTED_FROM_SIZE = 25, "constructed from the unit's size and its group's ratio to size"
+    CONSTRUCTED_FROM_GROUP = 26, "constructed as the mean of the unit's group"
+    FORWARD_FROM_RETURN = 27, "an earlier return times the group's forward links"
+    BACKWARD_FROM_RETURN = 28, "a later return times the group's backward links"
+    FORWARD_FROM_ANALYST = 29, "an analyst's earlier value times the group's forward links"
+    FORWARD_FROM_CONSTRUCTION = 30, "an earlier constructed value times the group's forward links"
+    MOVED_TO_KEEP_RULES = 31, "estimated by the group's link, and moved so that the return keeps its rules"
 
 
 STATUS_NAMES = [status.name.lower() for status in Status]

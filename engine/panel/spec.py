@@ -17,6 +17,7 @@ from .strata import Strata
 @dataclass(frozen=True)
 class Spec:
     variables: tuple[str, ...]
+    auxiliaries: tuple[str, ...]
     groups: tuple[str | None, ...]
     strata: Strata
     calendar: Calendar
@@ -50,6 +51,7 @@ class Spec:
         step = np.array([0.0 if v.decimals is None else 10.0**-v.decimals for v in variables])
         return cls(
             variables=names,
+            auxiliaries=tuple(survey.auxiliaries),
             groups=tuple(groups),
             strata=Strata(survey, groups),
             calendar=survey.calendar,

@@ -112,6 +112,11 @@ class Shard:
     def bounds(self) -> Bounds:
         return self.spec.bounds(self.block.group)
 
+    def following(self) -> "Shard | None":
+        """The same series in the next span."""
+        span = next((span for span in self._workspace.spans if span.start == self.periods.stop), None)
+        return None if span is None else Shard(self._workspace, self._number, span)
+
     def own(self, kind: type[R]) -> R:
         """What a stage noted about these series."""
         return self._workspace.load(kind, self.periods, self._number)

@@ -32,7 +32,11 @@ COMMON_SHIFT = 0.4
 """The deviation of a move of the whole return in proportion, against its smallest relative scale."""
 DEGREES = 3.0
 """Of the Student's t that errors are taken to follow."""
+REACH = 2.9
+"""Its 97.5% point, over its mean absolute value."""
 KNOWN_TAIL, FREE_TAIL = 0.05, 0.7
 """The share of its squared error that is added to a value's variance: a known one's, and an estimate's."""
+LARGEST = 1e25
+"""No survey has larger figures, and the square of one that is much larger would overflow."""
 ERROR_RATE = 0.005
 """The prior chance that a value is wrong although it breaks no rule."""

@@ -1,6 +1,7 @@
 """The forecast of a batch of whole returns, in levels, and what it says given part of each."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from ..arrays import Floats, Ints, Mask, middle_pair, zero_filled
 from . import constants as c
 from .errors import squashed
 
-_PER_RETURN = ("mean", "scale", "size", "usual", "has_past", "zero_chance", "reach", "own")
+_PER_RETURN = ("mean", "scale", "size", "usual", "has_past", "zero_chance", "reach", "basis", "own")
 _LARGEST_ERROR = 1e6  # in scales
 
 
@@ -25,6 +26,8 @@ class Forecast:
     zero_chance: Floats
     reach: Floats
     """Of the 95% interval, in scales."""
+    basis: Ints
+    """Of an estimate that rests on it."""
     own: Floats
     """(return, lag, variable); its latest errors, squashed."""
     correlation: Floats
@@ -100,6 +103,32 @@ class Forecast:
             + weight * (own.mT @ own)
             + level[:, :, None] * level[:, None, :]
         )
+
+
+class SeparateForecast(Forecast):
+    """Each value is forecast by itself, and only the rules move it."""
+
+    @classmethod
+    def of(cls, mean: Floats, scale: Floats, has_past: Mask, basis: Ints, step: Floats) -> Self:
+        count, width = mean.shape
+        size, each = np.abs(zero_filled(mean)), np.ones(mean.shape)
+        return cls(
+            mean=mean,
+            scale=np.fmax(scale, np.maximum(step / 2, 1e-9)),
+            size=size,
+            usual=size,
+            has_past=has_past,
+            zero_chance=np.where(mean == 0, 0.9, 0.01),
+            reach=c.REACH * each,
+            basis=basis,
+            own=np.zeros((count, 1, width)),
+            correlation=np.array([np.eye(width)] * 2),
+            step=step,
+        )
+
+    def given(self, known: Floats, scale: Floats) -> tuple[Floats, Floats, Floats]:
+        variance = np.square(scale * np.isnan(known))[:, None, :] * np.eye(known.shape[1])
+        return np.where(np.isnan(known), zero_filled(self.mean), known), variance, np.ones(len(known))
 
 
 def _t(gap: Floats, scale: Floats) -> Floats:

@@ -12,6 +12,7 @@ from ..rules.bounds import rounded
 from ..rules.linear.search import least_change, nearest_rounded
 from ..rules.linear.system import RuleSystem
 from . import screening
+from .constants import LARGEST
 from .estimation import Estimates, estimate, intervals
 from .forecast import Forecast
 from .localization import change_weights, single_culprits
@@ -32,15 +33,22 @@ class Sent:
     last: Floats
     """The return before; NaN if there was none."""
 
+    def __getitem__(self, rows: Ints) -> "Sent":
+        return Sent(**{name: array[rows] for name, array in vars(self).items()})
+
 
 class PeriodEditor:
-    def __init__(self, spec: Spec, system: RuleSystem, forecast: Forecast, sent: Sent) -> None:
+    def __init__(
+        self, spec: Spec, system: RuleSystem, forecast: Forecast, sent: Sent, undo_slips: bool
+    ) -> None:
+        self._undoes_slips = undo_slips
         self._spec, self._system, self._forecast, self._sent = spec, system, forecast, sent
         # A wrong value that has no forecast is moved no further than it must be.
-        alone, size = np.isnan(forecast.mean), np.maximum(np.abs(zero_filled(sent.values)), forecast.scale)
+        believable = np.where(np.abs(sent.values) > LARGEST, np.nan, sent.values)
+        alone, size = np.isnan(forecast.mean), np.maximum(np.abs(zero_filled(believable)), forecast.scale)
         self._anchored = replace(
             forecast,
-            mean=np.where(alone, sent.values, forecast.mean),
+            mean=np.where(alone, believable, forecast.mean),
             **{name: np.where(alone, size, getattr(forecast, name)) for name in ("scale", "size")},
         )
         self._numbers = np.append(spec.rulebook.numbers(system.rules), -1)
@@ -60,6 +68,8 @@ class PeriodEditor:
         out, sent = self._out, self._sent
         failing = self._system.fails(sent.values)
         self._undo_slips()
+        implausible = (np.abs(self._kept) > LARGEST) & ~sent.fixed
+        self._kept[implausible], out.finding[implausible] = np.nan, Finding.IMPLAUSIBLE
         unsolved = self._set_aside_single_culprits()
         self._test(tail, failing)
         out.value[:] = self._kept
@@ -79,7 +89,7 @@ class PeriodEditor:
         slipped = together | ((undone != sent.values) & ~np.isnan(undone) & ~in_sum)
         trial = np.where(slipped, undone, sent.values)
         worse = (system.failures(trial) & ~system.failures(sent.values)).any(axis=1, keepdims=True)
-        corrected = slipped & ~worse & (self._spec.edit.undo_slips is not False)
+        corrected = slipped & ~worse & self._undoes_slips
         out.finding[slipped] = Finding.POSSIBLE_UNIT_SLIP
         self._kept[corrected], out.finding[corrected], out.basis[corrected] = (
             trial[corrected],
@@ -107,7 +117,7 @@ class PeriodEditor:
         """A value that no sum settles may be off only by its sign or a power of ten, or be
         wanted at its limit."""
         system, forecast, loose = self._system, self._forecast[rows], wrong & ~self._system.in_a_sum
-        factors = _SLIPS if self._spec.edit.undo_slips is not False else _SLIPS[:1]
+        factors = _SLIPS if self._undoes_slips else _SLIPS[:1]
         errors = np.nan_to_num(np.abs([forecast.errors(values * factor) for factor in factors]), nan=np.inf)
         factor = factors[errors.argmin(axis=0)]
         is_sharp = forecast.has_past & (np.abs(forecast.mean) > 2 * _SLIP_FITS * forecast.scale)
@@ -205,10 +215,9 @@ class PeriodEditor:
             Basis.DEDUCED: estimates.deduced,
             Basis.CLIPPED: np.isnan(self._forecast.mean[rows]),
             Basis.RESTING: estimates.resting,
-            _BASES[self._spec.model.method]: self._forecast.has_past[rows],
         }
         out.basis[rows] = np.where(
-            gaps, np.select(list(bases.values()), list(bases), Basis.GROUP_RATIO), out.basis[rows]
+            gaps, np.select(list(bases.values()), list(bases), self._forecast.basis[rows]), out.basis[rows]
         )
         out.risk[rows] = np.where(gaps, interval_risk(lower, upper), out.risk[rows])
         # The rule that a missing value was deduced from: of its equalities, one with the fewest other gaps.
@@ -244,11 +253,3 @@ class PeriodEditor:
             Finding.OVERRIDE,
         )
         out.finding[sent.fixed], out.risk[sent.fixed & ~far_off] = decided[sent.fixed], 0
-
-
-_BASES = {
-    "pooled": Basis.POOLED,
-    "carry-forward": Basis.CARRY_FORWARD,
-    "ratio-of-means": Basis.RATIO_OF_MEANS,
-    "year-ago": Basis.YEAR_AGO,
-}

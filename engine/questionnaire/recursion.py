@@ -3,118 +3,39 @@
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, by_period, zero_filled
-from ..imputation.activity import Activity
 from ..imputation.results import PeriodResults
-from ..methods import Described
 from ..panel.block import Cells
 from ..panel.reasons import UNFLAGGED, Basis, Finding
 from ..panel.state import Memory
 from ..panel.workspace import Shard
 from ..rules.bounds import rounded
-from . import constants as c
-from .coefficients import Coefficients, forecast_of
-from .errors import Errors, squashed
 from .forecast import Forecast
+from .model import ReturnModel
 from .period import PeriodEditor, Sent
-from .track import Outlook, Track
-
-_AS_GOOD_AS_REPORTED = (Basis.DEDUCED, Basis.SIGN_CHANGED)
-_NOT_BELIEVED = (Finding.SUDDEN_ZERO, Finding.POSSIBLE_UNIT_SLIP)
-_DOUBTED_FOR = 3  # periods
 
 
-def run_questionnaire(shard: Shard, memory: Memory) -> tuple[Cells, Described]:
+def run_questionnaire(shard: Shard, model: ReturnModel, memory: Memory) -> Cells:
     spec, block, edited = shard.spec, shard.block, shard.edited
-    activity, model = Activity(spec, block, memory), _Model(shard, memory)
+    last, was_sent = memory.take("sent", spec.width), memory.take("was_sent", spec.width, dtype=bool)
     reported, present, asked = by_period(block.reported), block.received.copy(), spec.is_asked(block.periods)
     results = PeriodResults.blank(*reported.shape)
     for at in range(len(block.periods)):
         now, (values, shared) = results[at], _with_shares(shard, at)
-        answered = (~np.isnan(values) | ~np.isnan(reported[at])).any(axis=1)
-        inherited = np.full(values.shape, np.nan)
-        if block.inherited is not None and block.succeeds is not None:
-            succeeds = block.succeeds[:, at]
-            model.track.absorb(np.where((succeeds & activity.born)[:, None], block.inherited[:, at], np.nan))
-            inherited = np.where(
-                (~activity.born & ~answered & ~succeeds)[:, None], block.inherited[:, at], np.nan
-            )
-            activity.born |= succeeds & model.track.seen.any(axis=1)
-        is_open = activity.open(at, answered, np.zeros(len(answered), bool))
-        outlook, forecast = model.forecast(at, values)
-
-        wanted = np.flatnonzero(is_open)
+        is_open = model.open(at, (~np.isnan(values) | ~np.isnan(reported[at])).any(axis=1))
+        forecast, wanted = model.forecast(at, values), np.flatnonzero(is_open)
+        sent = Sent(values, edited.by_analyst[at], edited.confirmed[at], np.where(was_sent, last, np.nan))
         for places, system in spec.rulebook.systems(block.group[wanted], asked[at]):
             rows = wanted[places]
-            sent = Sent(
-                values[rows], edited.by_analyst[at, rows], edited.confirmed[at, rows], model.last_sent[rows]
-            )
-            now[rows] = PeriodEditor(spec, system, forecast[rows], sent).results(model.errors.tail[at])
+            editor = PeriodEditor(spec, system, forecast[rows], sent[rows], model.undoes_slips)
+            now[rows] = editor.results(model.tail(at))
         _flag_soft_rules(shard, now, wanted, asked[at])
         _mark_shares(now, shared & (now.basis == Basis.NONE), reported[at], forecast)
-        model.learn(at, now, inherited, outlook, forecast, asked[at])
-        model.sent(values)
-        present[:, at] |= is_open
-        if block.due is not None:
-            never_answered = block.due[:, at] & ~activity.born
-            now.finding[never_answered] = Finding.NEVER_ANSWERED
-            present[:, at] |= never_answered
-
-    if block.set_aside is not None:
-        results.finding[by_period(block.set_aside) & (results.finding == Finding.MISSING)] = Finding.SET_ASIDE
+        model.learn(at, now, asked[at])
+        last[:], was_sent[:] = zero_filled(values), ~np.isnan(values)
+        present[:, at] |= is_open | now.mark_never_answered(block, at, model.born)
+    results.mark_set_aside(block)
     results.leave_out(~asked)
-    return results.cells(present, reported, edited), Described(shard)
-
-
-class _Model:
-    def __init__(self, shard: Shard, memory: Memory) -> None:
-        self._spec, self._periods, self.track = shard.spec, shard.periods, Track(shard, memory, "track")
-        self._coefficients, self.errors = shard.common(Coefficients).values, shard.common(Errors)
-        self._group = shard.block.group
-        self._own = memory.take("own_errors", c.OWN_ERRORS, shard.spec.width, dtype=np.float32)
-        self._sent, self._was_sent = (
-            memory.take("sent", shard.spec.width),
-            memory.take("was_sent", shard.spec.width, dtype=bool),
-        )
-
-    @property
-    def last_sent(self) -> Floats:
-        return np.where(self._was_sent, self._sent, np.nan)
-
-    def sent(self, values: Floats) -> None:
-        self._sent[:], self._was_sent[:] = zero_filled(values), ~np.isnan(values)
-
-    def forecast(self, at: int, values: Floats) -> tuple[Outlook, Forecast]:
-        outlook, reach = self.track.look(at, values), self.errors.reach[at]
-        shock = self.errors.shock[at, self._group] * outlook.scale * (outlook.has_past & (outlook.last != 0))
-        moved = outlook._replace(last=outlook.last + shock)
-        return outlook, Forecast(
-            mean=forecast_of(moved, self._coefficients[at], self._spec.signed),
-            **{
-                name: getattr(outlook, name) for name in ("scale", "size", "usual", "has_past", "zero_chance")
-            },
-            reach=np.where(outlook.has_past, reach[1], reach[0]),
-            own=self._own.astype(float),
-            correlation=self.errors.correlation[at],
-            step=self._spec.step,
-        )
-
-    def learn(
-        self,
-        at: int,
-        now: PeriodResults,
-        inherited: Floats,
-        outlook: Outlook,
-        forecast: Forecast,
-        asked: Mask,
-    ) -> None:
-        """A doubted return is believed once it has lasted."""
-        doubted = np.isin(now.finding, _NOT_BELIEVED) & (self.track.gap < _DOUBTED_FOR) & outlook.has_past
-        observed = (now.observed | np.isin(now.basis, _AS_GOOD_AS_REPORTED)) & ~doubted
-        value = np.where(np.isnan(inherited), np.where(doubted, forecast.mean, now.value), inherited)
-        observed = (observed | ~np.isnan(inherited)) & asked
-        errors = np.where(observed & outlook.has_past, forecast.errors(value), 0)
-        self._own[:, self._periods[at] % c.OWN_ERRORS] = squashed(errors)
-        self.track.learn(at, value, observed, outlook, forecast.mean)
+    return results.cells(present, reported, edited)
 
 
 def _with_shares(shard: Shard, at: int) -> tuple[Floats, Mask]:

@@ -24,7 +24,7 @@ def p_values(forecast: Forecast, values: Floats, tail: Floats) -> tuple[Floats, 
 def powers_of_ten(forecast: Forecast, values: Floats, fixed: Mask) -> tuple[Floats, Mask]:
     """The values with each clear slip undone; and those of them that slipped together, as most of a return
     does in another unit of measure. Their return is then as consistent as before."""
-    with np.errstate(invalid="ignore", divide="ignore"):
+    with np.errstate(all="ignore"):
         logs = np.log10(np.abs(values) / forecast.size)
     usable = forecast.has_past & np.isfinite(logs) & ~fixed
     power = np.where(usable, logs, 0).round()

@@ -29,7 +29,7 @@ _PLAIN_RULES = (
     "season_median",
 )
 _RECENT, _YEARS, _RULES = 5, 3, len(_PLAIN_RULES) + 4
-_TINY, _LARGEST = 1e-9, 1e25
+_TINY = 1e-9
 
 
 class Outlook(NamedTuple):
@@ -84,7 +84,7 @@ class Track:
         """`reported` serves only to size a series that has no past."""
         peers, group, last, has_past = self._peers, self._shard.block.group, self.last, self.seen > 0
         usual = _usual(
-            np.where(has_past, self._size, np.abs(reported).clip(max=_LARGEST)), peers.log_size[at, group]
+            np.where(has_past, self._size, np.abs(reported).clip(max=c.LARGEST)), peers.log_size[at, group]
         )
         size = zero_filled(np.where(has_past, np.maximum(self._size, np.abs(last) / 2), usual))
         own = self._errors / (self._errors + c.OWN_SCALE_AFTER) * (1 + c.OWN_SCALE_AFTER * c.SCALE_RATE)
@@ -164,7 +164,7 @@ class Track:
     def learn(self, at: int, value: Floats, observed: Mask, outlook: Outlook, forecast: Floats) -> None:
         """`value` holds the estimates too, and NaN where there is none."""
         first, began = observed & ~outlook.has_past, observed | outlook.has_past
-        value = np.where(np.isnan(value), self.last, value).clip(-_LARGEST, _LARGEST) * began
+        value = np.where(np.isnan(value), self.last, value).clip(-c.LARGEST, c.LARGEST) * began
         before = self.last.copy()
         if first.any():
             for running in (self._recent, self._moved, self._fast, self._slow):
@@ -230,4 +230,4 @@ def _usual(own: Floats, log_size: Floats) -> Floats:
     with np.errstate(invalid="ignore", divide="ignore"):
         median = middle_pair(np.log(np.where(own > 0, own, np.nan)) - log_size).mean(axis=1)
     at_rest = np.isnan(median) & (own == 0).any(axis=1)
-    return np.where(at_rest[:, None], 0, np.exp(np.minimum(log_size + median[:, None], np.log(_LARGEST))))
+    return np.where(at_rest[:, None], 0, np.exp(np.minimum(log_size + median[:, None], np.log(c.LARGEST))))

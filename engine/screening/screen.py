@@ -81,8 +81,15 @@ def screen(policy: Policy, forecast: ReturnForecast, bounds: Bounds, returns: Pe
 
     # The evidence of several returns says more than the test of one.
     said = (assessment.finding != 0) & (~np.isnan(screened.unchanged) | np.isnan(values))
+    said &= ~borne_out(policy, forecast, assessment, screened)
     screened.finding[said] = assessment.finding[said]
     return screened
+
+
+def borne_out(policy: Policy, forecast: ReturnForecast, assessment: Assessment, screened: Screened) -> Mask:
+    """The jumps that auxiliary data show to be real."""
+    passes = (screened.p_value >= policy.alpha)[:, None]
+    return (assessment.finding == Finding.SUSPECT) & (forecast.basis == Basis.AUXILIARY) & passes
 
 
 def _tested(forecast: ReturnForecast, sent: Sent) -> Screened:

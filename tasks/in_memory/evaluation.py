@@ -70,7 +70,7 @@ def evaluate_returns(
     spec = Spec.of(survey, returns.groups)
     start = int(returns.row_period.max()) - months + 1
     rows = _scorable(returns, spec, start)
-    truth, rng = returns.values[rows], np.random.default_rng(seed)
+    truth, rng = returns.values[rows, : spec.width], np.random.default_rng(seed)
     for_spells, keys = rng.spawn(1)[0], (returns.row_series[rows], returns.row_period[rows])
     hidden_cells, tested_cells, misreported = [], [], []
     for repeat in range(repeats):
@@ -110,7 +110,9 @@ def write_scores(scores: Evaluation, target: Path) -> None:
 
 def _scorable(returns: Returns, spec: Spec, start: int) -> Ints:
     group = group_numbers(returns.series, spec.groups)[returns.row_series]
-    sound = scoring.scorable(spec, returns.values, group, returns.row_series, returns.row_period)
+    sound = scoring.scorable(
+        spec, returns.values[:, : spec.width], group, returns.row_series, returns.row_period
+    )
     rows = np.flatnonzero(sound & (returns.row_period >= start))
     if len(rows) < _FEWEST_RETURNS:
         raise InputError(
@@ -125,7 +127,7 @@ def _estimates(
 ) -> scoring.Estimates:
     """The results for `rows`, once their values are replaced by `damaged`."""
     values = returns.values.copy()
-    values[rows] = damaged
+    values[rows, : damaged.shape[1]] = damaged
     series, period = returns.row_series[rows], returns.row_period[rows]
     estimates = scoring.Estimates(*(np.empty_like(damaged) for _ in scoring.Estimates._fields))
     run = InMemoryRun(replace(returns, values=values), survey, start)

@@ -44,17 +44,19 @@ def impute(
     *,
     start: str | pd.Period | None = None,
     method: str | None = None,
+    auxiliary: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Edit and impute `returns`, and give the cells table, as `surveymend impute` does.
 
     `returns` has the columns that `survey` (a `Survey`, or a survey file's path) names. Periods from
     `start` (such as 2024-03; by default the last) on see only themselves and earlier periods; those
-    before it are start-up history. `method` overrides the survey's. What the command would
+    before it are start-up history. `method` overrides the survey's. `auxiliary` has the unit, the period and
+    auxiliary variables, where those are not columns of the returns. What the command would
     print as notes is in the result's `attrs["notes"]`.
     """
     survey = (survey if isinstance(survey, Survey) else load_survey(survey)).with_method(method)
     first = None if start is None else survey.calendar.parse(str(start), "start")
-    checked, delivery = receive_without_store(frame_returns(returns, survey), survey)
+    checked, delivery = receive_without_store(frame_returns(returns, survey, auxiliary), survey)
     tables = InMemoryRun(checked, survey, first, delivery).tables()
     table = pa.concat_tables(tables)
     cells = table.to_pandas(date_as_object=False)
@@ -114,6 +116,7 @@ class InMemoryRun:
             registers=registers,
             history=max(start - periods.start, 0),
             overrides=[(overrides_table(decisions, calendar, run=0), periods.start)] if decisions else [],
+            read_auxiliary=lambda *_: [(table, periods.start) for table in returns.auxiliary],
             successions=registers.successions(returns.series),
         )
         self._returns, self._show, self._workers = returns, show, workers_for(survey)

@@ -17,7 +17,7 @@ from ..tables.returns import Returns
 from .reading import expand
 from .reading.text import counted
 from .register import check_coverage, read_register
-from .returns import check_frequency, read_returns, rule_notes
+from .returns import first_notes, read_returns
 
 
 @dataclass(frozen=True)
@@ -44,11 +44,10 @@ def check_files(sources: Sequence[str | Path], survey_file: str | Path) -> Input
         except InputError as also:
             raise InputError(f"{error}\n\nIn the register: {also}") from None
         raise
-    check_frequency(returns, survey)
-    notes = [*returns.notes, *rule_notes(survey, returns)]
+    notes = [*returns.notes, *first_notes(survey, returns, returns.auxiliary)]
     if register_path:
         register, remarks = read_register(register_path, survey, returns.groups)
-        notes += [*remarks, *check_coverage(register, returns.series, str(register_path))]
+        notes += [*remarks, *check_coverage(register, returns.series, str(register_path), survey)]
     return _describe(returns, survey, len(paths), notes)
 
 

@@ -18,7 +18,9 @@ from ..store.runs import InputFile, Retraction
 from ..tables.keys import KEYS, groups_of, keys_table, places, sorted_series
 from ..tables.naming import named_returns
 from ..tables.overrides import VOID, WITHDRAW, Override, overrides_in
+from ..tables.register import SIZE
 from ..tables.returns import Returns, key
+from .auxiliary import check_units, count_changes
 from .files import describe, earlier_copy, files_of_returns, was_retracted
 from .late_returns import Arrival, compare
 from .overrides import read_overrides
@@ -27,7 +29,7 @@ from .register import check_coverage, read_register, series_in
 from .request import Request
 from .restatement import History, Restatement, Scenario, SentRows, Void
 from .retraction import retraction_of
-from .returns import check_frequency, read_returns, rule_notes
+from .returns import first_notes, read_files
 
 
 @dataclass
@@ -36,6 +38,9 @@ class Delivery:
     """All of them, old and new."""
     new_series: pa.Table = field(default_factory=KEYS.empty_table)
     arrival: Arrival = field(default_factory=lambda: Arrival(None))
+    auxiliary: list[pa.Table] = field(default_factory=list)
+    """One for each of the `files` of that role."""
+    auxiliary_changes: dict[int, int] = field(default_factory=dict)
     overrides: list[Override] = field(default_factory=list)
     register: pa.Table | None = None
     """Set if it has changed."""
@@ -76,7 +81,11 @@ def receive(request: Request, survey: Survey, store: Store) -> Delivery:
     delivery.notes += _unknown_running_units(delivery.series, survey)
     if request.register_from is not None:
         delivery.register_from = survey.calendar.parse(request.register_from, "--register-from")
-    _check_domains(_receive_register(delivery, survey, request.register, store), survey, request)
+    _check_columns(_receive_register(delivery, survey, request.register, store), survey, request)
+    files = [file for file in delivery.files if file.role == "auxiliary"]
+    for file, table in zip(files, delivery.auxiliary, strict=True):
+        delivery.notes += check_units(table, delivery.series, file.name)
+    delivery.auxiliary_changes = count_changes(delivery.auxiliary, survey, store, delivery.series)
     _receive_overrides(delivery, survey, request.overrides, store)
     if any(override.action == VOID for override in delivery.overrides):
         _restate(delivery, survey, store, arriving)
@@ -87,12 +96,14 @@ def receive_without_store(returns: Returns, survey: Survey) -> tuple[Returns, De
     """As for a first run, with the register and the overrides that the survey file names. Gives the returns
     that stand, numbered by all the series."""
     delivery = Delivery(
-        returns.series, arrival=Arrival(returns), notes=[*returns.notes, *rule_notes(survey, returns)]
+        returns.series,
+        arrival=Arrival(returns),
+        notes=[*returns.notes, *first_notes(survey, returns, returns.auxiliary)],
     )
-    check_frequency(returns, survey)
     delivery.notes += _unknown_running_units(delivery.series, survey)
     no_store = Store(Path(), runs=())
-    _receive_register(delivery, survey, None, no_store)
+    if _receive_register(delivery, survey, None, no_store) is None and survey.size_column:
+        raise InputError(_needs_column(f'the size "{survey.size_column}"', "in [production]."))
     _receive_overrides(delivery, survey, (), no_store)
     returns = returns.among(delivery.series)
     if void := [void.key for void in _voids(delivery.overrides, delivery.series, survey, 1)]:
@@ -117,16 +128,20 @@ def _receive_returns(delivery: Delivery, request: Request, survey: Survey, store
     delivery.notes += notes
     if not unread:
         return None
-    delivery.files += unread.values()
     known_groups = [group for group in delivery.groups if group]
-    returns = read_returns(list(unread), survey, known_groups, by_file=True)
+    returns, auxiliary, notes = read_files(list(unread), survey, known_groups, by_file=True)
+    files = list(unread.values())
+    delivery.files += [file for place, file in enumerate(files) if place not in auxiliary]
+    delivery.files += [files[place].model_copy(update={"role": "auxiliary"}) for place in auxiliary]
+    delivery.auxiliary, delivery.notes = list(auxiliary.values()), [*delivery.notes, *notes]
+    if returns is None:
+        return None
     if not store.runs():
-        check_frequency(returns, survey)
-        delivery.notes += rule_notes(survey, returns)
+        delivery.notes += first_notes(survey, returns, delivery.auxiliary)
     keys = keys_table(returns.series)
     delivery.add_series(new := keys.filter(pa.array(places(delivery.series, keys) < 0)))
     delivery.arrival = compare(returns, survey, store)
-    delivery.notes += [*returns.notes, *delivery.arrival.notes]
+    delivery.notes += delivery.arrival.notes
     if store.runs() and new.num_rows:
         delivery.notes.append(f'New series: {new.num_rows:,}, such as "{new["unit"][0]}".')
         if groups := [f'"{group}"' for group in returns.groups if group and group not in known_groups]:
@@ -168,9 +183,14 @@ def _receive_register(
         as_before = [
             f for run in store.runs() for f in run.files if (f.role, f.name) == (file.role, file.name)
         ][-1:]
-        has_domains = latest is not None and set(survey.production.domains) <= set(latest.column_names)
+        has_columns = latest is not None and _columns_needed(survey).keys() <= set(latest.column_names)
         stale = (
-            not given and not dated and ((as_before == [file] and has_domains) or was_retracted(file, store))
+            not given
+            and not dated
+            and (
+                (as_before == [file] and has_columns and not _size_changed(survey, store))
+                or was_retracted(file, store)
+            )
         )
         delivery.files.append(file)
         same = latest is not None and register.equals(latest) and delivery.register_from in (None, holds_from)
@@ -182,18 +202,31 @@ def _receive_register(
     elif delivery.register_from is not None:
         raise InputError("--register-from dates a register, and none is given. Add --register FILE.")
     if latest is not None and (delivery.register is not None or delivery.new_series.num_rows):
-        delivery.notes += check_coverage(latest, delivery.series, str(path or "The register"))
+        delivery.notes += check_coverage(latest, delivery.series, str(path or "The register"), survey)
         delivery.add_series(series_in(latest, delivery.series, survey))
     return latest
 
 
-def _check_domains(in_force: pa.Table | None, survey: Survey, request: Request) -> None:
+def _columns_needed(survey: Survey) -> dict[str, str]:
+    """Of the stored register, each with what it is."""
+    size = {SIZE: f'the size "{survey.size_column}"'} if survey.size_column else {}
+    return {name: f'the domain "{name}"' for name in survey.production.domains} | size
+
+
+def _size_changed(survey: Survey, store: Store) -> bool:
+    return bool(store.runs()) and survey.size_column not in (None, store.survey().size_column)
+
+
+def _check_columns(in_force: pa.Table | None, survey: Survey, request: Request) -> None:
     held = () if in_force is None else in_force.column_names
-    if absent := [name for name in survey.production.domains if name not in held]:
+    if absent := [what for name, what in _columns_needed(survey).items() if name not in held]:
         raise InputError(
-            f'{request.survey}: the domain "{absent[0]}" needs a register with that column. '
-            "Name the file with `register` in [production], or with --register."
+            f"{request.survey}: {_needs_column(absent[0], 'in [production], or with --register.')}"
         )
+
+
+def _needs_column(what: str, where: str) -> str:
+    return f"{what} needs a register with that column. Name the file with `register` {where}"
 
 
 def _receive_overrides(delivery: Delivery, survey: Survey, given: Sequence[str | Path], store: Store) -> None:

@@ -3,12 +3,11 @@ later revisions."""
 
 import hashlib
 from pathlib import Path
-from typing import Literal
 
 from ...config.errors import InputError
 from ...config.survey import Survey
 from ..store import Store
-from ..store.runs import InputFile, retracted_files
+from ..store.runs import InputFile, Role, retracted_files
 from ..tables.naming import some_of
 from .reading import expand
 from .request import Request
@@ -22,7 +21,12 @@ def files_of_returns(
     by its name too."""
     paths = expand(request.files) if request.files else _inbox_files(request, survey)
     found, retracted = {path: describe(path, "returns") for path in paths}, retracted_files(store.runs())
-    taken = [(run.number, file) for run in store.runs() for file in run.files if file.role == "returns"]
+    taken = [
+        (run.number, file.model_copy(update={"role": "returns"}))  # only reading it tells which it is
+        for run in store.runs()
+        for file in run.files
+        if file.role in ("returns", "auxiliary")
+    ]
     last_read = {file.sha256: number for number, file in taken}
     if request.files:
         under_its_name = {file.name: number for number, file in taken}
@@ -77,7 +81,7 @@ def _inbox_files(request: Request, survey: Survey) -> list[Path]:
         return []
 
 
-def describe(path: Path, role: Literal["returns", "register", "overrides"]) -> InputFile:
+def describe(path: Path, role: Role) -> InputFile:
     try:
         with path.open("rb") as file:
             digest = hashlib.file_digest(file, "sha256").hexdigest()

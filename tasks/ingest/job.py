@@ -155,6 +155,7 @@ def _news(delivery: Delivery, survey_changed: bool, survey: Survey, store: Store
         overrides=dict(sorted(Counter(override.cell[2] for override in delivery.overrides).items())),
         register=delivery.register is not None,
         survey=survey_changed,
+        auxiliary=delivery.auxiliary_changes,
         reach=reach(survey, overrides),
         lasting=rescales and any(override.action in (RESCALE, WITHDRAW) for override in delivery.overrides),
         register_from=delivery.register_from,

@@ -34,9 +34,9 @@ class Arrival:
 def compare(returns: Returns, survey: Survey, store: Store) -> Arrival:
     before, known = stored_returns(store, survey, returns.series, returns.row_series, returns.row_period)
     values, blanked = returns.values, np.isnan(returns.values) & ~np.isnan(before)
-    blanked[:, len(survey.variables) :] = False  # a blank there says that the return is for one period
-    if merging := survey.production.late_returns == "merge":
-        values, blanked = np.where(blanked, before, values), np.zeros_like(blanked)
+    if merging := (merged := merged_measures(survey)).any():
+        values = np.where(blanked & merged, before, values)
+    blanked &= ~merged & (np.arange(len(merged)) < len(survey.variables))
     changed = ~known | differ(values, before)
     as_they_stand = Returns(returns.series, returns.row_series, returns.row_period, values)
     arrival = Arrival(
@@ -56,6 +56,16 @@ def compare(returns: Returns, survey: Survey, store: Store) -> Arrival:
         late = ~known & (returns.row_period <= store.run().latest)
         arrival.notes = _notes(returns, survey, late, known & changed, some(blanked))
     return arrival
+
+
+def merged_measures(survey: Survey) -> Mask:
+    """(measure,); a blank in a later return leaves the earlier value. In the periods covered it means one."""
+    merged = np.zeros(len(survey.measures), bool)
+    merged[: len(survey.variables)], merged[survey.auxiliary_places] = (
+        survey.production.late_returns == "merge",
+        True,
+    )
+    return merged
 
 
 def differ(one: Floats, other: Floats) -> Mask:

@@ -6,7 +6,7 @@ later run brought something for it, and that is all the runs' records need to te
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import ceil
 
 from ...config.calendar import Calendar
@@ -17,6 +17,7 @@ from ..store.runs import holders, retracted_files
 from .request import Request
 
 _MOST_STEPS = 10  # each costs a round of tasks, and an interruption loses at most one
+_WAITING = {"returns": "Returns", "auxiliary": "Auxiliary values", "overrides": "Overrides"}
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class News:
     overrides: Mapping[int, int]
     register: bool
     survey: bool
+    auxiliary: Mapping[int, int] = field(default_factory=dict)
     reach: int = 0
     """How many periods back a new return or override can bear on."""
     lasting: bool = False
@@ -41,7 +43,9 @@ class News:
     """A retraction, or an acceptance of the totals, is to be recorded whatever else it changes."""
 
     def __bool__(self) -> bool:
-        return bool(self.returns or self.overrides or self.register or self.survey or self.recorded)
+        return bool(
+            self.returns or self.auxiliary or self.overrides or self.register or self.survey or self.recorded
+        )
 
 
 @dataclass(frozen=True)
@@ -109,10 +113,11 @@ def plan(runs: Sequence[Run], news: News, request: Request, survey: Survey, vers
 
 
 def waiting(runs: Sequence[Run], news: News | None = None, kind: str | None = None) -> Counter[int]:
-    """How many returns and overrides, or those of one `kind`, each period has that it has not used."""
+    """How many returns, auxiliary values and overrides, or those of one `kind`, each period
+    has that it has not used."""
     held, counts, retracted = holders(runs, inputs=True), Counter[int](), retracted_files(runs)
-    for name in [kind] if kind else ["returns", "overrides"]:
-        kept = returns_kept(runs) if name == "returns" else {run.number: run.overrides for run in runs}
+    for name in [kind] if kind else _WAITING:
+        kept = returns_kept(runs) if name == "returns" else {run.number: getattr(run, name) for run in runs}
         for run in runs:
             files = [(run.number, file.sha256) for file in run.files if file.role == name]
             if name == "returns" or not retracted.issuperset(files):
@@ -134,18 +139,18 @@ def returns_kept(
 
 def waiting_notes(runs: Sequence[Run]) -> list[str]:
     notes, calendar = [], runs[-1].calendar
-    for kind in ("returns", "overrides"):
+    for kind, noun in _WAITING.items():
         counts = waiting(runs, kind=kind)
         frozen = {period: count for period, count in counts.items() if period <= runs[-1].latest}
         if frozen:
             notes.append(
-                f"{kind.capitalize()} for frozen {calendar.noun}s, kept but not used: "
+                f"{noun} for frozen {calendar.noun}s, kept but not used: "
                 f"{sum(frozen.values()):,} "
                 f"({calendar.range_label(frozen)}). Add --reopen {calendar.label(min(frozen))} to use them."
             )
         if ahead := {period: count for period, count in counts.items() if period not in frozen}:
             notes.append(
-                f"{kind.capitalize()} for later {calendar.noun}s, kept until those are run: "
+                f"{noun} for later {calendar.noun}s, kept until those are run: "
                 f"{sum(ahead.values()):,} "
                 f"({calendar.range_label(ahead)})."
             )

@@ -11,15 +11,21 @@ from ...config.calendar import Calendar
 from ...config.errors import InputError, did_you_mean
 from ...config.survey import Survey
 from ...engine.arrays import Ints
+from ...engine.methods import method_of
 from ..tables.keys import keys_table, places
-from ..tables.register import ALWAYS, Register, Registers, entries
+from ..tables.register import ALWAYS, SIZE, Register, Registers, entries
 from .reading import Table, fold, read_table
 
 
 def read_register(path: Path, survey: Survey, groups: Sequence[str | None]) -> tuple[pa.Table, list[str]]:
     """The register, checked and sorted, and notes for the operator. `groups` are those in use."""
     own_columns = ["opened", "closed", "weight", "from", "to", "successor"]
-    clues = [*key_columns(survey), *own_columns, *survey.production.domains]
+    clues = [
+        *key_columns(survey),
+        *own_columns,
+        *survey.production.domains,
+        *filter(None, [survey.size_column]),
+    ]
     table = read_table(path, optional=clues, options=survey.input.for_other_files())
     unit_columns = first_present(table, survey.unit, "unit")
     group_column = next((name for name in (survey.group, "group") if name and table.has(name)), None)
@@ -37,6 +43,8 @@ def read_register(path: Path, survey: Survey, groups: Sequence[str | None]) -> t
     }
     if table.has("from") or table.has("to"):
         columns |= {"from": _dates(survey.calendar, first), "to": _dates(survey.calendar, last)}
+    if survey.size_column:
+        columns[SIZE] = pa.array(_sizes(table, survey.size_column), from_pandas=True)
     if table.has("successor"):
         columns["successor"] = _text(_successors(table, columns["unit"], np.minimum(closed, last)))
     register = pa.table(columns)
@@ -46,7 +54,7 @@ def read_register(path: Path, survey: Survey, groups: Sequence[str | None]) -> t
     if len(again := rows.index[rows["first"] <= previous]):
         remedy = "Correct `from` and `to`." if "from" in columns else "Keep one of its rows."
         raise table.error(min(again), unit_columns[0], f"is listed more than once for a period. {remedy}")
-    used = {fold(name) for name in (*unit_columns, group_column or "", *columns)}
+    used = {fold(name) for name in (*unit_columns, group_column or "", survey.size_column or "", *columns)}
     notes = list(table.notes)
     if unused := ", ".join(f'"{name}"' for name in table.names if fold(name) not in used):
         notes.append(f"{path.name}: not used: {unused}. For totals by one, name it in [production] domains.")
@@ -112,7 +120,7 @@ def spell_groups(table: Table, column: str | None, survey: Survey, groups: Seque
     return [spelled[code] for code in codes]
 
 
-def check_coverage(register: pa.Table, series: pd.DataFrame, name: str) -> list[str]:
+def check_coverage(register: pa.Table, series: pd.DataFrame, name: str, survey: Survey) -> list[str]:
     """Notes on where the register and the returns disagree about who is in the survey."""
     unlisted = series[entries(register, series) < 0]
     if len(unlisted) == len(series):
@@ -125,10 +133,19 @@ def check_coverage(register: pa.Table, series: pd.DataFrame, name: str) -> list[
         example = unlisted["unit"].iloc[0]
         notes.append(f'Series not in the register, which weigh 1: {len(unlisted):,}, such as "{example}".')
     if unheard := sorted(set(register["unit"].to_pylist()) - set(series["unit"].tolist())):
+        constructs = survey.model.construction or method_of(survey).constructs
+        fate = "are constructed" if constructs else "count as due but are not imputed"
         notes.append(
-            "Units in the register that have never sent a return, and so count as due but are not imputed: "
-            f'{len(unheard):,}, such as "{unheard[0]}".'
+            f"Units in the register that have never sent a return, and so {fate}: {len(unheard):,}, such as "
+            f'"{unheard[0]}".'
         )
+        rows = register.select(["unit", "group"]).to_pandas()
+        if survey.group and (lost := sorted(set(unheard) - set(rows.dropna()["unit"]))):
+            notes.append(
+                f'Of those, {len(lost):,} have no group in the register, such as "{lost[0]}", and are in no '
+                "total. "
+                "Give each its group."
+            )
     return notes
 
 
@@ -139,6 +156,13 @@ def _weights(table: Table) -> np.ndarray:
     if len(wrong := np.flatnonzero(~(weights > 0))):
         raise table.error(wrong[0], "weight", "is not a weight. Give a number above 0; 1 counts a unit once.")
     return weights
+
+
+def _sizes(table: Table, column: str) -> np.ndarray:
+    sizes = table.numbers(column)
+    if len(wrong := np.flatnonzero(sizes < 0)):
+        raise table.error(wrong[0], column, "is not a size. Give a number from 0 up, or leave it blank.")
+    return sizes
 
 
 def _text(words: Sequence[str] | np.ndarray) -> pa.Array:

@@ -21,7 +21,7 @@ from ..store.returns import measures_in, stored_returns
 from ..tables.keys import places
 from ..tables.periods import period_numbers
 from ..tables.returns import Returns, key
-from .late_returns import differ
+from .late_returns import differ, merged_measures
 
 ANY_FILE = -1
 """Of a row whose file is not known: the run had only one, or is of format 1."""
@@ -149,8 +149,8 @@ class History:
                     _only(rows, ~np.isin(rows.file, [*gone, ANY_FILE] * bool(gone))), survey
                 )
                 at = np.searchsorted(keys, its_keys)
-                if survey.production.late_returns == "merge":
-                    values[:, :width] = np.where(np.isnan(values), standing[at], values)[:, :width]
+                merged = merged_measures(self._survey.model_copy(update={"production": survey.production}))
+                values = np.where(np.isnan(values) & merged, standing[at], values)
                 changed = ~known[at] | differ(values, standing[at])
                 standing[at], known[at] = values, True
                 kept = pd.DataFrame(values[changed]).assign(key=its_keys[changed], run=number)

@@ -29,7 +29,8 @@ def retraction_of(asked: Retract, store: Store) -> Retraction | None:
         files = _the_file(asked.file, files, run)
     elif not (files or run.retraction or run.totals_accepted):
         raise InputError(
-            f"Run {run.number} brought no returns, overrides or register. `surveymend runs` lists the runs."
+            f"Run {run.number} brought no returns, auxiliary data, overrides or register. `surveymend "
+            "runs` lists the runs."
         )
     chosen = {(run.number, file.sha256) for file in files}
     # Where rows are summed, every run reads all the files again.
@@ -59,7 +60,7 @@ def _with_effect(run: Run, store: Store) -> list[InputFile]:
     deciding = {
         name for path in store.files(run, "overrides") for name in read_part(path)["file"].to_pylist()
     }
-    took = {"returns": True, "register": run.register_changed}
+    took = {"returns": True, "auxiliary": True, "register": run.register_changed}
     return [file for file in run.files if took.get(file.role, file.name in deciding)]
 
 
@@ -83,8 +84,8 @@ def _the_file(name: str, files: list[InputFile], run: Run) -> list[InputFile]:
 
 
 def periods_decided(store: Store, retraction: Retraction) -> set[int]:
-    """The first period on which each override or register bears that a retraction takes back,
-    or puts back."""
+    """The first period on which each override, register or file of auxiliary data bears that a retraction
+    takes back, or puts back."""
     before, after, calendar = Inputs(store), Inputs(store, retraction=retraction), store.calendar
     periods = set[int]()
     tables = (read_overrides_of(inputs.overrides()) for inputs in (before, after))
@@ -93,6 +94,10 @@ def periods_decided(store: Store, retraction: Retraction) -> set[int]:
             periods |= {
                 max(period, counts_from) for period in period_numbers(calendar, table["period"]).tolist()
             }
+    old, new = ({source.path: source.counts_from for source in each.auxiliary()} for each in (before, after))
+    for path in old.keys() ^ new.keys():
+        earliest = int(period_numbers(calendar, read_part(path, columns=["period"])["period"]).min())
+        periods.add(max(earliest, (old | new)[path]))
     for run in store.runs():
         registers = {(run.number, file.sha256) for file in run.files if file.role == "register"}
         if registers & (before.retracted ^ after.retracted):

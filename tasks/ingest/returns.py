@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,10 +15,13 @@ import pyarrow as pa
 from ...config.errors import InputError
 from ...config.rule_checks import remarks
 from ...config.survey import Survey
-from ...engine.methods import unread_settings
+from ...engine.methods import method_of, unread_settings
 from ...engine.panel.spec import Spec
 from ...engine.rules.linear.proposals import blanks_are_zeros
+from ..tables.auxiliary import auxiliary_names, auxiliary_table
+from ..tables.naming import named_returns
 from ..tables.returns import Returns
+from .auxiliary import auxiliary_layout, check_units
 from .reading import Table, expand, frame_table, read_table
 from .reading.frequencies import coarser_calendar
 from .reading.keyed_rows import Columns, KeyedRows, keyed_rows
@@ -29,22 +33,47 @@ from .reading.text import listed, plain
 _WORDS = re.compile(r"0*(\d+|[^\W\d_]+)")
 
 
-def read_returns(
-    sources: Sequence[str | Path], survey: Survey, known_groups: Iterable[str] = (), by_file: bool = False
-) -> Returns:
+class Received(NamedTuple):
+    returns: Returns | None
+    """None if all the files are of auxiliary data."""
+    auxiliary: dict[int, pa.Table]
+    """By the file's place among those that were read."""
+    notes: list[str]
+
+
+def read_returns(sources: Sequence[str | Path], survey: Survey, known_groups: Iterable[str] = ()) -> Returns:
     """Read files, folders and globs, or raise one `InputError` that lists all that is wrong in them.
 
     `known_groups` are spellings already in use, as in a store: a group that differs from one of them
     only in letter case takes its spelling.
     """
-    return _ingest([partial(read_table, path) for path in expand(sources)], survey, known_groups, by_file)
+    paths = expand(sources)
+    return _as_one(read_files(paths, survey, known_groups), [path.name for path in paths], survey)
 
 
-def frame_returns(frame: pd.DataFrame, survey: Survey) -> Returns:
+def frame_returns(frame: pd.DataFrame, survey: Survey, auxiliary: pd.DataFrame | None = None) -> Returns:
     """The same for a DataFrame, which is left as it is."""
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"The returns are a {type(frame).__name__}. Give a pandas DataFrame.")
-    return _ingest([partial(frame_table, frame)], survey, ())
+    frames = {"The returns": frame} | ({} if auxiliary is None else {"The auxiliary data": auxiliary})
+    for name, given in frames.items():
+        if not isinstance(given, pd.DataFrame):
+            raise InputError(f"{name} are a {type(given).__name__}. Give a pandas DataFrame.")
+    received = _ingest([partial(frame_table, given) for given in frames.values()], survey, ())
+    return _as_one(received, ["the DataFrame"] * len(frames), survey)
+
+
+def read_files(
+    paths: Sequence[Path], survey: Survey, known_groups: Iterable[str], by_file: bool = False
+) -> Received:
+    return _ingest([partial(read_table, path) for path in paths], survey, known_groups, by_file)
+
+
+def _as_one(received: Received, names: Sequence[str], survey: Survey) -> Returns:
+    returns, auxiliary, notes = received
+    if returns is None:
+        raise InputError("There are only auxiliary data to read. Give the files of returns too.")
+    for place, table in auxiliary.items():
+        notes += check_units(table, returns.series, names[place])
+    return replace(returns, notes=tuple(notes), auxiliary=tuple(auxiliary.values()))
 
 
 def _ingest(
@@ -52,9 +81,10 @@ def _ingest(
     survey: Survey,
     known_groups: Iterable[str],
     by_file: bool = False,
-) -> Returns:
+) -> Received:
     columns, problems = Columns.of(survey), Problems()
     files: dict[int, KeyedRows] = {}
+    layouts: dict[int, Survey] = {}
     notes: list[str] = []
     for place, open_table in enumerate(openers):
         try:
@@ -64,31 +94,50 @@ def _ingest(
             table.problems = problems
             keyed = keyed_rows(table, survey, columns)
         except InputError as error:
-            problems.add("Files that cannot be read", [str(error)])
+            if layout := auxiliary_layout(open_table, survey):
+                layouts[place] = layout
+            else:
+                problems.add("Files that cannot be read", [str(error)])
             continue
         notes += table.notes
         del table  # its text is most of the memory in use
         pa.default_memory_pool().release_unused()
         if len(keyed.month):
-            files[place] = keyed
+            files[place - len(layouts)] = keyed
         else:
             notes.append(f"{keyed.place}: has no rows of returns.")
-    if not files:
-        problems.raise_any()
+    returns = _merged(files, survey, known_groups, problems, notes, by_file) if files else None
+    problems.raise_any()
+    if not (returns or layouts):
         raise InputError("\n".join([*notes, "There are no returns to read. Give a file that has some."]))
+    auxiliary, groups = {}, [*known_groups, *filter(None, returns.groups if returns else ())]
+    for place, layout in layouts.items():
+        rows = _ingest([openers[place]], layout, groups).returns
+        assert rows is not None
+        auxiliary[place] = auxiliary_table(rows, list(layout.variables), survey.calendar)
+        notes += rows.notes
+    if returns:
+        notes += [*_doubts_about_keys(returns), *unread_settings(survey)]
+    return Received(returns, auxiliary, notes)
+
+
+def _merged(
+    files: dict[int, KeyedRows],
+    survey: Survey,
+    known_groups: Iterable[str],
+    problems: Problems,
+    notes: list[str],
+    by_file: bool,
+) -> Returns:
     returns = merge(list(files.values()), survey, known_groups, problems, notes)
-    if by_file and len(files) > 1:
-        groups = [group for group in returns.groups if group]
-        parts = {place: merge([file], survey, groups, problems, []) for place, file in files.items()}
-        returns = replace(
-            returns, by_file={place: part.among(returns.series) for place, part in parts.items()}
-        )
-    elif by_file:
-        returns = replace(returns, by_file=dict.fromkeys(files, returns))
-    return replace(returns, notes=(*returns.notes, *_doubts_about_keys(returns), *unread_settings(survey)))
+    if not by_file or len(files) == 1:
+        return replace(returns, by_file=dict.fromkeys(files, returns) if by_file else None)
+    groups = [group for group in returns.groups if group]
+    parts = {place: merge([file], survey, groups, problems, []) for place, file in files.items()}
+    return replace(returns, by_file={place: part.among(returns.series) for place, part in parts.items()})
 
 
-def check_frequency(returns: Returns, survey: Survey) -> None:
+def _check_frequency(returns: Returns, survey: Survey) -> None:
     """Of all a survey's returns; a later file may well have only a few periods, or a few units' quarters."""
     calendar, periods = (
         survey.calendar,
@@ -103,6 +152,29 @@ def check_frequency(returns: Returns, survey: Survey) -> None:
             f"The returns are {coarser.frequency} ({examples}, …), and the survey is {calendar.frequency}. "
             f'Set frequency = "{coarser.frequency}" in the survey file, or give the {calendar.noun}s between.'
         )
+
+
+def first_notes(survey: Survey, returns: Returns, auxiliary: Sequence[pa.Table]) -> list[str]:
+    """On all a survey's returns, and the files of auxiliary data that came with them."""
+    _check_frequency(returns, survey)
+    given = np.isfinite(returns.values[:, survey.auxiliary_places]).sum(axis=0)
+    in_files = {name for table in auxiliary for name in auxiliary_names(table)}
+    absent = [
+        name for name, has in zip(survey.auxiliaries, given, strict=True) if not (has or name in in_files)
+    ]
+    notes = [f"The auxiliary variable {name} has no values yet. Check its column's name." for name in absent]
+    if method_of(survey).constructs and not survey.production.register_file:
+        is_last = np.append(np.diff(returns.row_series) > 0, True)
+        following = np.where(is_last, returns.periods.stop, np.roll(returns.row_period, -1))
+        if (breaks := following > returns.row_period + 1).any():
+            notes.append(
+                f'"{survey.model.method}" takes a series with no row in a {survey.calendar.noun} for one '
+                "that is "
+                "not sampled, and imputes nothing. Rows stop after "
+                f"{named_returns(returns.only(breaks), survey.calendar)}. "
+                "For units that were sampled, give blank rows or a register."
+            )
+    return [*rule_notes(survey, returns), *notes]
 
 
 def rule_notes(survey: Survey, returns: Returns | None = None) -> tuple[str, ...]:

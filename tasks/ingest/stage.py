@@ -5,7 +5,7 @@ from pathlib import Path
 from ..store import checkpoint, layout, writing
 from ..store.inputs import Inputs, read_registers
 from ..store.parts import part_path
-from ..store.returns import write_returns
+from ..store.returns import ROW_GROUP, write_returns
 from ..tables.overrides import overrides_table
 from ..tables.parquet import write_parquet
 from ..work.folder import Plan, WorkFolder
@@ -44,6 +44,9 @@ def _write_inputs(job: Job, draft: Path) -> None:
         )
     if delivery.new_series.num_rows:
         write_parquet(part_path(draft, "series"), [delivery.new_series])
+    for part, table in enumerate(delivery.auxiliary):
+        groups = (table.slice(start, ROW_GROUP) for start in range(0, len(table), ROW_GROUP))
+        write_parquet(part_path(draft, "auxiliary", part), groups)
     if delivery.overrides:
         overrides = overrides_table(delivery.overrides, job.survey.calendar, number)
         write_parquet(part_path(draft, "overrides"), [overrides])
@@ -89,6 +92,7 @@ def _lay_out(job: Job, step: Step, work: WorkFolder) -> None:
         batches=min(len(cuts) - 1, most_batches),
         asked_from=job.asked_from,
         returns=inputs.returns(around),
+        auxiliary=inputs.auxiliary(),
         overrides=inputs.overrides(),
         registers=registers,
     )

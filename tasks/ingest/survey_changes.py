@@ -88,7 +88,7 @@ def _method(survey: Survey, groups: Sequence[str]) -> tuple[object, ...]:
     ]
     chain += [(variable.negative, variable.reliability) for variable in survey.variables.values()]
     bounds = [survey.limits(name, group) for name in survey.variables for group in groups or [None]]
-    chain += [survey.parent_classes(groups)]
+    chain += [survey.parent_classes(groups), *survey.auxiliaries]
     return chain, survey.base_is_count, bounds, survey.written_rules(), survey.edit, survey.model
 
 

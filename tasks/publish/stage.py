@@ -99,6 +99,7 @@ def _record(job: Job, step: Step, draft: Path, notes: tuple[str, ...], forced: b
         forced=forced,
         files=tuple(delivery.files),
         returns=dict(job.news.returns),
+        auxiliary=dict(job.news.auxiliary),
         overrides=dict(job.news.overrides),
         register_changed=job.news.register,
         survey_changed=job.news.survey,

@@ -12,7 +12,7 @@ from pydantic import BaseModel
 
 from ...config.calendar import Calendar
 from ..tables.register import ALWAYS, Register, Registers
-from .parts import part_path, read_part
+from .parts import read_part
 from .runs import Retraction, Run, retracted_files
 from .store import Store
 
@@ -71,6 +71,19 @@ class Inputs:
             ]
         return sources
 
+    def auxiliary(self) -> list[Source]:
+        """A run keeps each file of auxiliary data whole, as a part of its own."""
+        sources = []
+        for number, run in self._each_run():
+            paths = self._files(run, "auxiliary")
+            if run is not None:
+                files = [file for file in run.files if file.role == "auxiliary"]
+                paths = [
+                    p for p, f in zip(paths, files, strict=True) if (number, f.sha256) not in self.retracted
+                ]
+            sources += [Source(path=path, counts_from=self.counts_from[number]) for path in paths]
+        return sources
+
     def overrides(self) -> list[Source]:
         return [
             Source(
@@ -99,7 +112,7 @@ class Inputs:
     def _files(self, run: Run | None, table: str) -> list[Path]:
         if run is not None:
             return self._store.files(run, table)
-        return [path] if self._draft and (path := part_path(self._draft, table)).exists() else []
+        return sorted((self._draft / table).glob("*.parquet")) if self._draft else []
 
     def _retracted_names(self, run: Run | None, role: str) -> tuple[str, ...]:
         files = () if run is None else [f for f in run.files if (run.number, f.sha256) in self.retracted]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from ...config.calendar import Calendar
 from ...config.survey import Survey
 from ...engine.arrays import Floats, Ints, Mask
 from ..tables.keys import keys_table, places
@@ -19,8 +20,8 @@ from .inputs import Inputs, Source
 from .parts import read_part
 from .store import Store
 
-_ROW_GROUP = 100_000
-_DENSE_ROWS = 2_000_000  # series × periods compared at a time
+ROW_GROUP = 100_000
+DENSE_ROWS = 2_000_000  # series × periods compared at a time
 
 
 def write_returns(path: Path, returns: Returns, survey: Survey, **numbers: Ints | int) -> None:
@@ -28,8 +29,8 @@ def write_returns(path: Path, returns: Returns, survey: Survey, **numbers: Ints 
     keys, count = keys_table(returns.series), len(returns.row_period)
 
     def row_groups() -> Iterator[pa.Table]:
-        for start in range(0, count or 1, _ROW_GROUP):
-            rows = slice(start, start + _ROW_GROUP)
+        for start in range(0, count or 1, ROW_GROUP):
+            rows = slice(start, start + ROW_GROUP)
             table = keys.take(returns.row_series[rows])
             table = table.append_column("period", period_column(survey.calendar, returns.row_period[rows]))
             for name, values in zip(survey.measures, returns.values[rows].T, strict=True):
@@ -56,13 +57,7 @@ def read_returns_of(
         first = periods.start if source.by_run else max(periods.start, source.counts_from)
         if first >= periods.stop or (source.counts_from > known_by and not source.by_run):
             continue
-        filters = [
-            ("unit", ">=", series["unit"].iloc[0]),
-            ("unit", "<=", series["unit"].iloc[-1]),
-            ("period", ">=", calendar.first_day(first)),
-            ("period", "<=", calendar.first_day(periods[-1])),
-        ]
-        table = read_part(source.path, filters=filters)
+        table = _rows_of(source, series, range(first, periods.stop), calendar)
         row, period = places(series, table), period_numbers(calendar, table["period"])
         used = row >= 0
         if source.by_run:
@@ -74,6 +69,23 @@ def read_returns_of(
         at = row[used], period[used] - periods.start
         reported[at], received[at] = measures_in(table, survey)[used], True
     return reported, received
+
+
+def read_auxiliary_of(
+    survey: Survey, sources: Sequence[Source], series: pd.DataFrame, periods: range
+) -> Iterator[tuple[pa.Table, int]]:
+    """Each file's rows for sorted `series`, with the first period for which they count."""
+    return ((_rows_of(source, series, periods, survey.calendar), source.counts_from) for source in sources)
+
+
+def _rows_of(source: Source, series: pd.DataFrame, periods: range, calendar: Calendar) -> pa.Table:
+    filters = [
+        ("unit", ">=", series["unit"].iloc[0]),
+        ("unit", "<=", series["unit"].iloc[-1]),
+        ("period", ">=", calendar.first_day(periods[0])),
+        ("period", "<=", calendar.first_day(periods[-1])),
+    ]
+    return read_part(source.path, filters=filters)
 
 
 def measures_in(table: pa.Table, survey: Survey) -> Floats:
@@ -99,7 +111,7 @@ def stored_returns(
     if not (shared := set(np.unique(periods).tolist()) & sent):
         return values, known
     span, sources = range(min(shared), max(shared) + 1), Inputs.all_that_arrived(store).returns(shared)
-    within, size = (periods >= span.start) & (periods < span.stop), max(_DENSE_ROWS // len(span), 1)
+    within, size = (periods >= span.start) & (periods < span.stop), max(DENSE_ROWS // len(span), 1)
     for start in range(0, len(series), size):
         if (here := np.flatnonzero(within & (rows >= start) & (rows < start + size))).size:
             reported, received = read_returns_of(survey, series.iloc[start : start + size], span, sources)

@@ -17,11 +17,13 @@ def _period(given: Any) -> Any:
 Period = Annotated[int, BeforeValidator(_period)]
 """A period's number in memory, and its label in the file."""
 
+Role = Literal["returns", "auxiliary", "register", "overrides"]
+
 
 class InputFile(BaseModel):
     model_config = ConfigDict(frozen=True)
 
-    role: Literal["returns", "register", "overrides"]
+    role: Role
     name: str
     sha256: str
     size: int
@@ -69,6 +71,7 @@ class Run(BaseModel):
     files: tuple[InputFile, ...] = ()
     returns: dict[Period, int] = {}
     """How many new or revised returns it kept, by period."""
+    auxiliary: dict[Period, int] = {}
     overrides: dict[Period, int] = {}
     register_changed: bool = False
     survey_changed: bool = False
@@ -104,7 +107,7 @@ class Run(BaseModel):
     def _label(self, period: int) -> str:
         return self.calendar.label(period)
 
-    @field_serializer("returns", "overrides", when_used="json")
+    @field_serializer("returns", "auxiliary", "overrides", when_used="json")
     def _by_label(self, counts: dict[int, int]) -> dict[str, int]:
         return {self.calendar.label(period): count for period, count in counts.items()}
 
@@ -131,7 +134,7 @@ class Run(BaseModel):
 
     def line(self) -> str:
         """For a list of runs."""
-        added = {"returns": self.returns, "overrides": self.overrides}
+        added = {"returns": self.returns, "auxiliary values": self.auxiliary, "overrides": self.overrides}
         marks = {"register": self.register_changed, "survey file": self.survey_changed}
         by = self.retraction
         what = by and f"{'run' if by.whole else 'a file of run'} {by.run}"

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ...config.calendar import Calendar
-from ...engine.arrays import Ints, Mask
+from ...engine.arrays import Floats, Ints, Mask
 from ...engine.panel.block import CLOSED, OPEN, UNLISTED
 from .keys import KEYS
 
@@ -18,7 +18,9 @@ REGISTER = pa.schema([*KEYS, ("opened", pa.date32()), ("closed", pa.date32()), (
 """A column of text follows for each domain, and `from`, `to` and `successor` where the file has them."""
 ALWAYS = 10**6
 """A period beyond any, which stands in for a blank end."""
-_NO_DOMAINS = ("unit", "group", "opened", "closed", "from", "to", "successor")
+SIZE = "measure_of_size"
+"""The column that `[model] size` names is kept as this."""
+_NO_DOMAINS = ("unit", "group", "opened", "closed", "from", "to", "successor", SIZE)
 
 
 class Register(NamedTuple):
@@ -109,6 +111,15 @@ class Registers:
                 (said != CLOSED) & (entries(rows, series, own=True) >= 0)[:, None],
             )
         return status, due
+
+    def sizes(self, series: pd.DataFrame, periods: range) -> Floats:
+        """(series, period); NaN where there is none."""
+        sizes = np.full((len(series), len(periods)), np.nan)
+        for stretch in self.stretches(periods):
+            if (rows := self.rows(stretch.start)) is not None and SIZE in rows.column_names:
+                within = slice(stretch.start - periods.start, stretch.stop - periods.start)
+                sizes[:, within] = np.append(rows[SIZE].to_numpy(), np.nan)[entries(rows, series), None]
+        return sizes
 
     def design(self, series: pd.DataFrame, period: int) -> pd.DataFrame | None:
         """`unit`, `group`, `weight` and the domains of those `series` that are listed for a period."""

@@ -1,10 +1,11 @@
 """Returns in memory, checked and in canonical order: what ingest gives and the stages take."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ...engine.arrays import Floats, Ints, Mask
 from .keys import groups_of, keys_table, places
@@ -30,6 +31,8 @@ class Returns:
     """What the reader skipped or decided, for the operator."""
     by_file: "dict[int, Returns] | None" = None
     """If asked for, each file's own rows, by its place among those that were read."""
+    auxiliary: tuple[pa.Table, ...] = ()
+    """The files of auxiliary data that were read with them."""
 
     @cached_property
     def groups(self) -> tuple[str | None, ...]:
@@ -40,12 +43,18 @@ class Returns:
         return range(int(self.row_period.min()), int(self.row_period.max()) + 1)
 
     def only(self, rows: Mask) -> "Returns":
-        return Returns(self.series, self.row_series[rows], self.row_period[rows], self.values[rows])
+        return Returns(
+            self.series,
+            self.row_series[rows],
+            self.row_period[rows],
+            self.values[rows],
+            auxiliary=self.auxiliary,
+        )
 
     def among(self, series: pd.DataFrame) -> "Returns":
         """The same rows, numbered by a longer list of series."""
         place = places(series, keys_table(self.series)).astype(self.row_series.dtype)
-        return Returns(series, place[self.row_series], self.row_period, self.values, self.notes)
+        return replace(self, series=series, row_series=place[self.row_series], by_file=None)
 
     def find(self, series: Ints, periods: Ints) -> Ints:
         """The row of each series (a place, or −1) and period; −1 where there is none."""

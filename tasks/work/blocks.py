@@ -1,6 +1,6 @@
 """A shard's returns, registers and overrides as the engine's block."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -14,6 +14,7 @@ from ...engine.panel.block import CLOSED, Block
 from ...engine.panel.spec import Spec
 from ...engine.screening.declarations import Coverage, coverage
 from ...engine.screening.hard_edits import rescaled
+from ..tables.auxiliary import lay_auxiliary_over
 from ..tables.keys import group_numbers, keys_table, places, unit_numbers
 from ..tables.overrides import SPREAD, lay_over
 from ..tables.register import ALWAYS, Registers
@@ -46,6 +47,8 @@ class BlockMaker:
     """Of all the series, not only a shard's."""
     arrivals: Sequence[int] = ()
     """The first period for which each file of returns counts."""
+    read_auxiliary: Callable[[pd.DataFrame, range], Iterable[tuple[pa.Table, int]]] = lambda *_: ()
+    """The files of auxiliary data, as far as some series and periods need them."""
 
     def block(self, series: pd.DataFrame) -> Block:
         spec, periods = self.spec, self.periods
@@ -58,6 +61,15 @@ class BlockMaker:
             unit=unit_numbers(series),
             history=self.history,
         )
+        if names := list(spec.auxiliaries):
+            auxiliary = measures[..., self.survey.auxiliary_places].copy()
+            lay_auxiliary_over(
+                auxiliary, names, series, periods, self.read_auxiliary(series, periods), spec.calendar
+            )
+            size = auxiliary[..., names.index(spec.model.size)] if spec.model.size in names else None
+            block = replace(block, auxiliary=auxiliary, size=size)
+        if self.survey.size_column:
+            block = replace(block, size=self.registers.sizes(series, periods))
         if self.registers:
             registered, due = self.registers.status(series, periods)
             block = self._with_inheritance(replace(block, registered=registered, due=due), series)

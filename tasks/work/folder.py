@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from itertools import pairwise
 from pathlib import Path
 
@@ -23,7 +23,7 @@ from ...engine.panel.workspace import R, S
 from ..store import checkpoint, layout
 from ..store.errors import ShareableError
 from ..store.inputs import Source, read_overrides_of, read_registers
-from ..store.returns import read_returns_of
+from ..store.returns import read_auxiliary_of, read_returns_of
 from ..tables.keys import keys_table, places
 from ..tables.register import Registers
 from .blocks import BlockMaker
@@ -47,6 +47,7 @@ class Plan(BaseModel):
     """A task takes a batch of shards, one after another, since Prefect spends a tenth of a second on each."""
     asked_from: dict[str, int]
     returns: list[Source]
+    auxiliary: list[Source]
     overrides: list[Source]
     registers: list[Source]
 
@@ -133,6 +134,7 @@ class WorkFolder:
             history=max(plan.start - plan.begin, 0) if plan.first < plan.start else 0,
             overrides=read_overrides_of(plan.overrides),
             successions=self.registers.successions(all_series.to_pandas()) if self.registers else None,
+            read_auxiliary=partial(read_auxiliary_of, self.survey, plan.auxiliary),
             arrivals=[
                 first
                 for source in plan.returns

@@ -69,7 +69,7 @@ def test_invariants_of_the_cells(engine, method, seed):
             assert not (value[:, k] - play[k] > high * (value[:, parent] + play[parent]) * (1 + 1e-9)).any()
 
 
-@pytest.mark.parametrize("method", ["pooled", "paper", "year-ago"])
+@pytest.mark.parametrize("method", ["pooled", "paper", "year-ago", "ons-mean-of-ratios"])
 @settings(max_examples=3, phases=[Phase.generate])
 @given(seed=st.integers(0, 10**6), cut=st.integers(1, 44))
 def test_shards_spans_and_later_months_change_no_bit(engine, method, seed, cut):

@@ -20,7 +20,15 @@ from pathlib import Path
 import pandas as pd
 
 HERE = Path(__file__).resolve().parent
-METHODS = ("pooled", "paper", "carry-forward", "ratio-of-means", "year-ago")
+METHODS = (
+    "pooled",
+    "paper",
+    "carry-forward",
+    "ratio-of-means",
+    "year-ago",
+    "ons-ratio-of-means",
+    "ons-mean-of-ratios",
+)
 FIRST, LAST = "2023-01", "2024-12"
 PACKAGES = ("surveymend.config", "surveymend.engine", "surveymend.tasks")
 ENTRY_POINTS = (

@@ -27,7 +27,7 @@ class PaperPolicy(Policy):
 class Paper(Method):
     passes = RatioOfMeans.passes  # which stands in where a series has no VAR
     policy_class = PaperPolicy
-    settings = ("order", "seasonal", "interventions")
+    settings = (*Method.settings, "order", "seasonal", "interventions")
 
     def model(self, shard: Shard, memory: Memory) -> UnitModel:
         return PaperModel(shard, memory)

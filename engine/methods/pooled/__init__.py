@@ -20,7 +20,7 @@ class Pooled(Method):
     # The regressions take the peers' index as a regressor, and so need a pass of their own.
     passes = ((*COMMON_FITS, PeerIndexFit(), RestsFit()), (GroupRegressionsFit(),))
     policy_class = PooledPolicy
-    settings = (*Method.settings, "parent_class")
+    reads_auxiliaries = True
 
     def model(self, shard: Shard, memory: Memory) -> UnitModel:
         return PooledModel(shard, memory)

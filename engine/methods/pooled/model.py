@@ -1,16 +1,18 @@
 """Each series' own model: the pooled coefficients, corrected as far as its own history warrants."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Floats, greatest, least
+from ...arrays import Floats, greatest, least, summed
 from ...panel.block import ModelTable
 from ...panel.reasons import Basis
 from ...panel.state import Memory
 from ...panel.workspace import Shard
 from ...return_forecast import UNKNOWN, ReturnForecast, Tails
+from ...scales import positive_log
 from .. import diagnostics
+from ..auxiliary import Auxiliary
 from ..description import coefficients_table, diagnostics_table
 from ..method import Published, UnitModel
 from ..usual import UsualRatios
@@ -72,6 +74,7 @@ class PooledModel(UnitModel):
         self._rest_chance = memory.take("pooled.rest_chance", self.spec.width)
         self._class = self.spec.strata.class_of[self.block.group]
         self._analogues = Analogues(self._scores, self._groups.likeness, members_of(self._class), memory)
+        self._auxiliary = Auxiliary(shard, memory, self._groups.auxiliary) if self.spec.auxiliaries else None
 
     def forecast(self, at: int) -> list[ReturnForecast]:
         group, scale, calibration = self.block.group, self._scale, self._groups.calibration
@@ -102,6 +105,20 @@ class PooledModel(UnitModel):
             zero_chance=self._rest_chance,
         )
         return [forecast]
+
+    def informed(self, at: int, forecast: ReturnForecast) -> ReturnForecast:
+        if self._auxiliary is None:
+            return forecast
+        scale = self._scale
+        self._logs = np.where(self._filter.started, scale.log_values(forecast.mean), np.nan)
+        found = self._auxiliary.inform(at, self._logs, self._prediction.spread * scale.slope(forecast.mean))
+        is_telling, far_off = (cells @ scale.path.T > 0 for cells in (found.telling, found.far_off))
+        return replace(
+            forecast.shifted(summed(found.shift[:, None, :] * scale.path)),
+            covariance=forecast.covariance * found.narrowing[:, :, None] * found.narrowing[:, None, :],
+            basis=np.where(is_telling, Basis.AUXILIARY, forecast.basis),
+            auxiliary_far_off=far_off,
+        )
 
     def _predict(self, at: int, peers: Peers) -> _Prediction:
         group, period = self.block.group, self.block.periods[at]
@@ -136,6 +153,9 @@ class PooledModel(UnitModel):
     def learn(self, at: int, published: Published) -> None:
         now, own, scale, period = self._prediction, self._own, self._scale, self.block.periods[at]
         self._rest_chance *= ~published.observed
+        if self._auxiliary:
+            logs = np.where(published.observed, positive_log(published.value), np.nan)
+            self._auxiliary.learn(at, logs, scale.log_ratios(logs - self._logs))
         z = scale.forward(published.value)
         observed = ~np.isnan(z) & published.observed & published.observed[:, scale.partner]
         # A ratio starts only when it is reported. The base starts as soon as it can be estimated.

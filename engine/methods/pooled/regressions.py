@@ -12,9 +12,11 @@ from ...panel.state import Memory
 from ...panel.tally import group_sums, on_grid
 from ...panel.workspace import Shard
 from ...return_forecast import UNKNOWN
+from ...scales import positive_log
 from ...screening.assessment import Sent
 from ...screening.evidence import Evidence
 from ...screening.surprise import Baseline
+from ..auxiliary import AuxiliaryModel, AuxiliarySums, AuxiliaryTally, solve_auxiliary
 from ..group_fit import GroupFit
 from . import analogues
 from . import constants as c
@@ -40,6 +42,7 @@ class RegressionSums(Sums):
     likeness: Floats
     errors: ErrorSums
     changes: ChangeSums
+    auxiliary: AuxiliarySums
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,7 @@ class GroupModels(Record):
     """(period, group, variable, variable)."""
     likeness: Floats
     calibration: Calibration
+    auxiliary: AuxiliaryModel
     index: PeerIndex
     """From the returns that this pass found sound."""
 
@@ -67,6 +71,7 @@ class GroupRegressionsFit(GroupFit[RegressionSums]):
         (periods, _, width), groups, strata = reported.shape, len(spec.groups), spec.strata
         members, classes = members_of(strata.class_of[block.group]), len(strata.classes)
         series, evidence = Filter(spec, memory), Evidence(spec, bounds, memory)
+        auxiliary = AuxiliaryTally(shard, memory)
         products = np.zeros((periods, classes, width, len(c.TERMS) + 1, len(c.TERMS) + 1))
         sound, errors, scales = (np.empty(reported.shape) for _ in range(3))
         scores = np.empty(reported.shape, np.int8)
@@ -95,6 +100,9 @@ class GroupRegressionsFit(GroupFit[RegressionSums]):
             sound[at] = np.where(put_right[:, None], np.nan, z)
             errors[at], scales[at] = np.abs(np.where(started, as_sent - mean, np.nan)), outlook.scale
             error = zero_filled(sound[at] - mean) * started
+            if auxiliary.ratios:
+                forecast, logs = np.where(started, scale.log_values(mean), np.nan), positive_log(true)
+                auxiliary.add(at, forecast, spread * slope, logs, scale.log_ratios(logs - forecast))
             score = on_grid(np.clip(error / spread, -c.LARGEST_SCORE, c.LARGEST_SCORE), analogues.SCORE_BITS)
             scores[at] = score * 2**analogues.SCORE_BITS
 
@@ -114,6 +122,7 @@ class GroupRegressionsFit(GroupFit[RegressionSums]):
             likeness,
             tally_errors(errors, scales, block.group, groups),
             change_sums,
+            auxiliary.sums,
         )
 
     def solve(self, spec: Spec, periods: range, sums: RegressionSums, memory: Memory) -> GroupModels:
@@ -132,6 +141,7 @@ class GroupRegressionsFit(GroupFit[RegressionSums]):
             correlation=np.array(correlation),
             likeness=analogues.likeness_history(sums.likeness, memory.of_classes(strata)),
             calibration=calibrate(strata, sums.errors, memory),
+            auxiliary=solve_auxiliary(spec, sums.auxiliary, memory),
             index=peer_index(spec, periods, sums.changes, memory),
         )
 

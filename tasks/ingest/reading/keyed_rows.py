@@ -42,7 +42,7 @@ class Columns:
     measures: tuple[str, ...]
     others: tuple[str, ...]
     sometimes: tuple[str, ...]
-    """Those of the measures that are asked only in some periods."""
+    """Those of the measures that are auxiliary, or are asked only in some periods."""
 
     @classmethod
     def of(cls, survey: Survey) -> "Columns":
@@ -52,7 +52,7 @@ class Columns:
         dated = [
             name
             for name, each in zip(_variable_columns(survey), survey.measures.values(), strict=True)
-            if each.first or each.last
+            if each.first or each.last or each.auxiliary
         ]
         sometimes = () if options.value_column else tuple(dated)
         columns = cls(
@@ -143,7 +143,10 @@ def _not_asked(table: Table, survey: Survey, column: str, periods: Ints) -> Floa
     """Blanks for a column that the file lacks, as it may if none of its periods asks for it."""
     variable = list(survey.measures.values())[_variable_columns(survey).index(column)]
     asked = variable.periods(survey.calendar)
-    if (wanted := (periods >= asked.start) & (periods < asked.stop) & ~table.faulty).any():
+    if (
+        not variable.auxiliary
+        and (wanted := (periods >= asked.start) & (periods < asked.stop) & ~table.faulty).any()
+    ):
         raise InputError(
             f"{table.place}: has no column {quoted(column)}, which is asked in "
             f"{survey.calendar.label(periods[wanted][0])}.{did_you_mean(column, table.names)}"
@@ -186,7 +189,11 @@ def _row_variables(table: Table, survey: Survey) -> Ints | None:
     places = {text: found[0] for text in texts if (found := matches(text, names))}
     others = [text for text in texts if text and text not in places]
     for at, name in enumerate(names):
-        if texts and at not in places.values() and not (measures[at].first or measures[at].last):
+        if (
+            texts
+            and at not in places.values()
+            and not (measures[at].first or measures[at].last or measures[at].auxiliary)
+        ):
             hint = did_you_mean(name, [quoted(text)[1:-1] for text in others[:1000]])
             raise InputError(
                 f"{table.place}, column {quoted(column)}: no row is for the variable {quoted(name)}.{hint} "

@@ -79,7 +79,7 @@ def merge(
         if survey.input.blank == "zero":
             absent = np.ones(wide.shape, bool)
             absent[opens.cumsum() - 1, key % depth], absent[:, len(survey.variables) :] = False, False
-            wide[absent & ~np.isnan(wide).all(axis=1, keepdims=True)] = 0
+            wide[absent & ~np.isnan(wide[:, : len(survey.variables)]).all(axis=1, keepdims=True)] = 0
         values, row_series, month = wide, row_series[opens], month[opens]
     return Returns(rows.series, row_series, month, values, tuple(notes))
 

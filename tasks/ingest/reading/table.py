@@ -32,7 +32,7 @@ class Table:
         """`numeric` names the columns that are known to hold numbers."""
         self._grid, self._options = grid, options
         self._labels: dict[str, Labels] = {}
-        self._numeric = [self.name_of(column) for column in numeric]
+        self._numeric = [self.name_of(column) for column in numeric if self.has(column)]
         self.place, self.notes = grid.place, grid.notes
         self.problems: Problems | None = None
         """Where set, getters record faults here and carry on, instead of raising."""

@@ -160,6 +160,7 @@ def revisions(facts: Facts, run: Run, revised: Sequence[Row]) -> Check:
         "returns that were revised": changed_returns,
         "late or revised returns": not changed_returns
         and any(p <= worst["period_number"] for p in run.returns),
+        "auxiliary data": run.auxiliary,
         "overrides": run.overrides,
         "a new register": run.register_changed,
         "a changed survey file": run.survey_changed,
