@@ -1,12 +1,12 @@
 """The speed and scale table, on simulated surveys. Every figure is a ratio or a difference within this run.
 
-    python benchmarks/speed.py [month] [commands] [history] [scale]
+    python benchmarks/speed.py [month] [commands] [groups] [history] [scale]
 
-With no argument all four parts run, which takes about 20 minutes, nearly all of it in `scale`.
+With no argument all the parts run. That takes about 40 minutes, 10 GB of memory and 30 GB of disk, nearly
+all of it for `scale`.
 """
 
 import contextlib
-import json
 import os
 import shutil
 import subprocess
@@ -14,7 +14,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -68,8 +68,8 @@ def process(*words: object) -> tuple[float, float]:
     return time.perf_counter() - start, peak / 1e9
 
 
-def command(*words: object) -> tuple[float, float]:
-    return process(Path(sys.executable).with_name("surveymend"), *words, "--survey", "abattoirs")
+def command(*words: object, survey: object = "abattoirs") -> tuple[float, float]:
+    return process("-c", "from surveymend.cli.main import main; main()", *words, "--survey", survey)
 
 
 @cache
@@ -77,7 +77,6 @@ def survey() -> Simulation:
     return simulate(SERIES, MONTHS)
 
 
-@cache
 def loop_seconds() -> float:
     """One month as a user would write it: statsmodels' VAR(3) with seasonal dummies, for each series."""
     logs = np.log1p(np.nan_to_num(survey().population.values))
@@ -90,7 +89,7 @@ def loop_seconds() -> float:
             fit.forecast(series[-3:], 1, exog_future=dummies[-1:])
 
     with threadpool_limits(1):
-        return timed(loop, 3)
+        return timed(loop)
 
 
 def advance(spec: Spec, block: Block, states: States) -> States:
@@ -105,7 +104,7 @@ def month(_: Path) -> Iterator[Row]:
     def read(series: pd.DataFrame, periods: range, _: int) -> tuple[np.ndarray, np.ndarray]:
         return returns.dense(series, periods)
 
-    for method, target in (("paper", 50), ("pooled", 10)):
+    for method, target in (("paper", 50), ("pooled", 80)):
         spec = Spec.of(survey().survey.with_method(method), returns.groups)
         past, now = (
             BlockMaker(survey().survey, spec, span, read, Registers(spec.calendar)).block(returns.series)
@@ -113,9 +112,10 @@ def month(_: Path) -> Iterator[Row]:
         )
         with threadpool_limits(1):
             states = advance(spec, past, {})
-            seconds = timed(lambda: advance(spec, now, states), 7)  # noqa: B023
-        ratio = loop_seconds() / seconds
-        measured = f"{ratio:.0f} times ({seconds:.3f} s against {loop_seconds():.1f} s)"
+            turns = [(timed(partial(advance, spec, now, states), 5), loop_seconds()) for _ in range(3)]
+        seconds, loop = np.median(turns, axis=0)
+        ratio = loop / seconds
+        measured = f"{ratio:.0f} times ({seconds:.3f} s against {loop:.1f} s)"
         work = f"One month, `{method}`, engine only, one thread"
         yield work, f"{target} times as fast as the loop", measured, ratio >= target
 
@@ -128,10 +128,16 @@ def commands(folder: Path) -> Iterator[Row]:
     empty = min(process("-c", flow)[0] for flow in EMPTY_FLOWS)
 
     once = ("impute", folder / "all.csv", "--from", FIVE_YEARS_BACK, "--out", folder / "cells.parquet")
-    impute = timed(lambda: command(*once), 3)
-    ratio = 60 * loop_seconds() / impute
+    # In turns with the baseline, since a machine's speed drifts.
+    impute, loop = np.median([(command(*once)[0], loop_seconds()) for _ in range(3)], axis=0)
+    ratio = 60 * loop / impute
     work = "`impute --from` over 60 months, whole process"
-    yield work, "20 times as fast as 60 loops", f"{ratio:.0f} times ({impute:.1f} s)", ratio >= 20
+    yield (
+        work,
+        "60 times as fast as 60 loops",
+        f"{ratio:.0f} times ({impute:.1f} s against {loop:.1f} s for one)",
+        ratio >= 60,
+    )
 
     span = ("--from", FIVE_YEARS_BACK, "--to", LAST)
     backfill, _ = command("backfill", folder / "all.csv", "--store", folder / "backfilled", *span)
@@ -146,7 +152,6 @@ def commands(folder: Path) -> Iterator[Row]:
 
     command("run", folder / "past.csv", "--store", folder / "loaded", "--period", "2024-11")
     stores = [shutil.copytree(folder / "loaded", folder / f"store{copy}") for copy in range(3)]
-    # In turns with the baseline, since a machine's speed drifts.
     turns = [
         [command("run", folder / "last.csv", "--store", store, "--period", LAST)[0]]
         + [process("-c", flow)[0] for flow in EMPTY_FLOWS]
@@ -166,43 +171,75 @@ def commands(folder: Path) -> Iterator[Row]:
     yield "`surveymend --help`", "imports neither Prefect nor pandas", measured, not heavy
 
 
-def history(folder: Path) -> Iterator[Row]:
-    seconds = []
-    for months in (MONTHS, 10 * MONTHS):
-        simulate(SERIES, months).returns.to_parquet(folder / "long.parquet")
-        seconds.append(command("impute", folder / "long.parquet", "--out", folder / "cells.parquet")[0])
-    ratio = seconds[1] / seconds[0]
-    measured = f"{ratio:.1f} times ({seconds[1]:.0f} s against {seconds[0]:.1f} s)"
-    yield "1,200 months against 120, `impute`", "at most 12 times the time", measured, ratio <= 12
-
-
-def scale(folder: Path) -> Iterator[Row]:
-    def first_load(series: int, workers: int) -> tuple[float, float, float]:
-        source, store = folder / f"{series}.parquet", folder / f"store-{series}-{workers}"
-        if not source.exists():
-            simulate(series, MONTHS).returns.to_parquet(source)
-        seconds, peak = command("run", source, "--store", store, "--period", LAST, "--workers", workers)
-        record = json.loads(next(store.glob("runs/*/run.json")).read_text())
-        shutil.rmtree(store)
-        return seconds, peak, record["seconds"]["fit"] + record["seconds"]["impute"]
-
-    small, large, alone = first_load(10_000, 2), first_load(100_000, 2), first_load(100_000, 1)
-    ratio, peak = large[0] / small[0], max(large[1], alone[1])
-    measured = f"{ratio:.1f} times ({large[0]:.0f} s against {small[0]:.0f} s); {peak:.1f} GB"
-    work = "100,000 series against 10,000, first `run` of 120 months"
-    yield work, "at most 12 times the time; under 4 GB", measured, ratio <= 12 and peak < 4
-    ratio = alone[2] / large[2]
-    measured = f"{ratio:.2f} times ({large[2]:.0f} s against {alone[2]:.0f} s)"
+def groups(folder: Path) -> Iterator[Row]:
+    returns, definition = simulate(10_000, 48).returns, folder / "groups.toml"
+    definition.write_text(
+        'unit = ["abattoir", "species"]\ngroup = "stratum"\nperiod = "month"\n[variables]\nheads = { '
+        "decimals = 0 }\n"
+        'live_kg = { per = "heads", decimals = 0 }\ncarcass_kg = { per = "live_kg", decimals = 0 }\n'
+        "[bounds]\nlive_kg = [15, 700]\ncarcass_kg = [0.35, 0.9]\n"
+    )
+    series = returns.groupby(["species", "abattoir"]).ngroup()
+    for count in (4, 1000):
+        returns.assign(stratum=series * count // (series.max() + 1)).to_parquet(folder / f"{count}.parquet")
+    turns = [
+        [
+            command("impute", folder / f"{n}.parquet", "--out", folder / "cells.parquet", survey=definition)
+            for n in (4, 1000)
+        ]
+        for _ in range(3)
+    ]
+    few, many = np.median(turns, axis=0)
+    time_ratio, memory = many / few
+    measured = (
+        f"{time_ratio:.2f} times the time ({many[0]:.1f} s); {memory:.2f} times the memory ({many[1]:.1f} GB)"
+    )
     yield (
-        "Two workers against one, 100,000 series, fit and impute",
-        "1.6 times as fast",
+        "1,000 groups against four, `impute`, 10,000 series × 48 months",
+        "1.5 times each",
         measured,
-        ratio >= 1.6,
+        max(many / few) <= 1.5,
     )
 
 
+def monthly_run(folder: Path, series: int, months: int, repeats: int) -> tuple[float, float]:
+    """On a store whose revision window is full."""
+    returns, loaded = simulate(series, months + 1).returns, folder / "loaded-store"
+    for name, rows in {"past": returns["month"] != LAST, "last": returns["month"] == LAST}.items():
+        returns[rows].to_parquet(folder / f"{name}.parquet")
+    del returns
+    command("backfill", folder / "past.parquet", "--store", loaded, "--from", "2024-08", "--to", "2024-11")
+    found = []
+    for left in reversed(range(repeats)):
+        store = shutil.copytree(loaded, folder / "store") if left else loaded
+        found.append(command("run", folder / "last.parquet", "--store", store, "--period", LAST))
+        shutil.rmtree(store)
+    return tuple(np.median(found, axis=0))
+
+
+def history(folder: Path) -> Iterator[Row]:
+    short, long = (monthly_run(folder, 10_000, months, 3)[0] for months in (24, 240))
+    empty = np.median([process("-c", EMPTY_FLOWS[1])[0] for _ in range(3)])
+    ratio = (long - empty) / (short - empty)
+    measured = f"{ratio:.2f} times ({long:.1f} s against {short:.1f} s, of which {empty:.1f} s are start-up)"
+    yield (
+        "A monthly `run` on 240 months of store against 24, 10,000 series",
+        "1.5 times, start-up apart",
+        measured,
+        ratio <= 1.5,
+    )
+
+
+def scale(folder: Path) -> Iterator[Row]:
+    small, large = monthly_run(folder, 100_000, 24, 3), monthly_run(folder, 1_000_000, 24, 1)
+    ratio = large[0] / small[0]
+    measured = f"{ratio:.1f} times ({large[0]:.0f} s against {small[0]:.0f} s); {large[1]:.1f} GB, all processes together"
+    work = "A monthly `run` on 1,000,000 series against 100,000, 24 months of store"
+    yield work, "12 times the time; under 8 GB", measured, ratio <= 12 and large[1] < 8
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (month, commands, history, scale)}
+    parts = {part.__name__: part for part in (month, commands, groups, history, scale)}
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)
     print("| Work | Target | Measured | Met |\n|---|---|---|---|")

@@ -50,13 +50,16 @@ def impute(
 ) -> None:
     """Edit and impute files of returns in one shot, with no store and no Prefect."""
     from ..config.loading import load_survey
-    from ..tasks.in_memory.imputation import impute_files
+    from ..tasks.work.processes import helpers_for, tune_memory
     from .console import out, print_notes, progress
 
     survey = load_survey(survey_file).with_method(method)
     first = None if start is None else survey.calendar.parse(start, "--from")
-    with progress() as show:
-        counts, notes = impute_files(files, survey, target, first, show)
+    tune_memory()
+    with helpers_for(survey, files) as helpers, progress() as show:
+        from ..tasks.in_memory.imputation import impute_files
+
+        counts, notes = impute_files(files, survey, target, first, show, helpers)
     print_notes(notes)
     out.print(
         f"{survey.name}, {survey.model.method} method: "

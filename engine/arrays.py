@@ -1,6 +1,5 @@
 """The engine's array types, and quick forms of a few operations on them."""
 
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -25,27 +24,27 @@ def by_period(cube: NDArray[Any]) -> NDArray[Any]:
 
 def every(mask: Mask) -> Mask:
     """`all` over the last axis; NumPy's own reductions are slow on so short an axis."""
-    return reduce(np.logical_and, _columns(mask), np.ones(mask.shape[:-1], bool))
+    return _across(np.logical_and, mask)
 
 
 def some(mask: Mask) -> Mask:
     """`any` over the last axis."""
-    return reduce(np.logical_or, _columns(mask), np.zeros(mask.shape[:-1], bool))
+    return _across(np.logical_or, mask)
 
 
 def summed(x: NDArray[Any]) -> NDArray[Any]:
     """`sum` over the last axis."""
-    return reduce(np.add, _columns(x + 0))  # adding 0 makes numbers of a mask, and a new array
+    return _across(np.add, x + 0 if x.dtype == bool else x)
 
 
 def least(x: NDArray[Any]) -> NDArray[Any]:
     """`min` over the last axis."""
-    return reduce(np.minimum, _columns(x))
+    return _across(np.minimum, x)
 
 
 def greatest(x: NDArray[Any]) -> NDArray[Any]:
     """`max` over the last axis."""
-    return reduce(np.maximum, _columns(x)).copy()
+    return _across(np.maximum, x)
 
 
 def middle_pair(x: Floats) -> Floats:
@@ -54,5 +53,32 @@ def middle_pair(x: Floats) -> Floats:
     return np.take_along_axis(np.sort(x, axis=1), np.c_[(count - 1).clip(0) // 2, count // 2], axis=1)
 
 
-def _columns(x: NDArray[Any]) -> list[NDArray[Any]]:
-    return [x[..., k] for k in range(x.shape[-1])]
+def rows_of(x: NDArray[Any], rows: Ints | Mask) -> NDArray[Any]:
+    """`x[rows]`, which is several times slower where the rows are short."""
+    return x.compress(rows, axis=0) if rows.dtype == bool else x.take(rows, axis=0)
+
+
+def transposed(matrices: Floats) -> Floats:
+    """`mT` as a copy, with which a product of many small matrices is several times quicker."""
+    return np.ascontiguousarray(matrices.mT)
+
+
+def small_inverses(matrices: Floats) -> Floats:
+    """Of many small positive definite matrices (matrix, n, n). Gauss-Jordan elimination across the batch is
+    far quicker than LAPACK's loop."""
+    swept = matrices.transpose(1, 2, 0).copy()
+    for j in range(len(swept)):
+        column, swept[:, j] = swept[:, j].copy(), np.arange(len(swept))[:, None] == j
+        swept[j] /= column[j]
+        column[j] = 0
+        swept -= column[:, None] * swept[j]
+    return np.ascontiguousarray(swept.transpose(2, 0, 1))
+
+
+def _across(operation: np.ufunc, x: NDArray[Any]) -> NDArray[Any]:
+    if x.shape[-1] < 2:
+        return operation.reduce(x, axis=-1)
+    result = operation(x[..., 0], x[..., 1])
+    for k in range(2, x.shape[-1]):
+        result = operation(result, x[..., k])
+    return result

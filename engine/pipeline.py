@@ -4,8 +4,8 @@ Every stage is a recursive filter that needs only the stages before it. So one p
 periods, and neither the shards nor the spans change a bit of the results.
 """
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
@@ -87,7 +87,7 @@ class Imputed:
     shard: int
     block: Block
     cells: Cells
-    model: Described
+    model: Described | None
     """As it stands after the span's last period."""
 
 
@@ -137,39 +137,50 @@ def _fit_stage(fit_pass: int) -> str:
 
 
 class EachShard(Protocol):
-    def __call__(self, stage: str, work: Callable[[int], T], shards: range, /) -> Iterable[T]:
-        """The results of `work` on each shard, in order."""
+    def __call__(self, stage: str, work: Sequence[Callable[[], T]], /) -> Iterable[T]:
+        """The results of the work on each shard, in order. It can be pickled."""
         ...
 
 
-def _in_turn(_: str, work: Callable[[int], T], shards: range) -> Iterable[T]:
-    return map(work, shards)
+def _in_turn(_: str, work: Sequence[Callable[[], T]]) -> Iterable[T]:
+    return (each() for each in work)
 
 
-def run_in_memory(workspace: MemoryWorkspace, each_shard: EachShard = _in_turn) -> Iterator[Imputed]:
+def run_in_memory(
+    workspace: MemoryWorkspace, each_shard: EachShard = _in_turn, with_models: bool = True
+) -> Iterator[Imputed]:
     """The results, by shard and then by span. The last stage works as they are asked for."""
-    return run(method_of(workspace.spec), _InMemory(workspace, each_shard))
+    return run(method_of(workspace.spec), _InMemory(workspace, each_shard, with_models))
 
 
 @dataclass(frozen=True)
 class _InMemory:
     workspace: MemoryWorkspace
     each_shard: EachShard
+    with_models: bool
 
     def edit(self) -> None:
-        list(self.each_shard("edit", partial(edit, self.workspace), self.workspace.shards))
+        for shard in self.workspace.shards:
+            edit(self.workspace, shard)
 
     def fit(self, fit_pass: int) -> None:
-        list(self.each_shard("fit", partial(fit, self.workspace, fit_pass=fit_pass), self.workspace.shards))
+        list(self._on_parts("fit", partial(fit, fit_pass=fit_pass)))
 
     def combine(self, fit_pass: int) -> None:
         combine(self.workspace, fit_pass)
 
     def screen_and_impute(self) -> Iterator[Imputed]:
-        for spans in self.each_shard("impute", self._finish, self.workspace.shards):
+        for spans in self._on_parts("impute", partial(_finish, with_models=self.with_models)):
+            self.workspace.forget(spans[0].shard)
             yield from spans
 
-    def _finish(self, shard: int) -> list[Imputed]:
-        spans = list(screen_and_impute(self.workspace, shard))
-        self.workspace.forget(shard)
-        return spans
+    def _on_parts(self, stage: str, work: Callable[[MemoryWorkspace, int], T]) -> Iterator[T]:
+        parts = [partial(self.workspace.part(shard).news, work) for shard in self.workspace.shards]
+        for result, news in self.each_shard(stage, parts):
+            self.workspace.take_in(news)
+            yield result
+
+
+def _finish(workspace: MemoryWorkspace, shard: int, with_models: bool) -> list[Imputed]:
+    spans = screen_and_impute(workspace, shard)
+    return [each if with_models else replace(each, model=None) for each in spans]

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
 from ..config.errors import InputError
-from .arrays import Floats, Mask
+from .arrays import Floats, Mask, transposed
 
 _NEGLIGIBLE = 1e-13  # the share of its variance that a dependent restriction keeps through rounding
 
@@ -87,19 +87,28 @@ def condition(
     restrictions where LAPACK would fail the whole batch.
     """
     cross = c @ covariance
-    v = cross @ c.mT + u
+    v = cross @ transposed(c) + u
     count, batch = gap.shape[-1], np.broadcast_shapes(v.shape[:-2], gap.shape[:-1])
-    parts = [np.broadcast_to(a, batch + a.shape[-2:]) for a in (v, cross, gap[..., None])]
-    white = np.concatenate(parts, axis=-1)
-    surprise, spread = np.zeros((*batch, count)), np.ones((*batch, count))
-    free = np.zeros((*batch, count), bool)
+    # The batch's axes go last, so that each step works on long rows.
+    white, to_front = (
+        np.empty((count, count + cross.shape[-1] + 1, *batch)),
+        (*range(2, 2 + len(batch)), 0, 1),
+    )
+    by_batch = white.transpose(to_front)
+    by_batch[..., :count], by_batch[..., count:-1], by_batch[..., -1] = v, cross, gap
+    surprise, spread, free = (
+        np.empty((*batch, count)),
+        np.empty((*batch, count)),
+        np.empty((*batch, count), bool),
+    )
     for j in range(count):
-        row = white[..., j, :] - np.einsum("...i,...ik->...k", white[..., :j, j], white[..., :j, :])
-        free[..., j] = row[..., j] > _NEGLIGIBLE * np.abs(v[..., j, j])
-        surprise[..., j], spread[..., j] = row[..., -1], np.sqrt(np.where(free[..., j], row[..., j], 1))
-        white[..., j, :] = row * (free[..., j] / spread[..., j])[..., None]
-    white_cross = white[..., count:-1]
-    explained = white_cross.mT @ white[..., count:]
+        row = white[j, j:]
+        surprise[..., j], free[..., j] = row[-1], (is_free := row[0] > _NEGLIGIBLE * np.abs(v[..., j, j]))
+        spread[..., j] = deviation = np.sqrt(np.where(is_free, row[0], 1))
+        row *= is_free / deviation
+        white[j + 1 :, j + 1 :] -= row[1 : count - j, None] * row[1:]
+    whitened = np.ascontiguousarray(by_batch[..., count:])
+    explained = transposed(whitened[..., :-1]) @ whitened
     return Conditioned(mean + explained[..., -1], covariance - explained[..., :-1], surprise, spread, free)
 
 

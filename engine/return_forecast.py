@@ -5,11 +5,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, ndtri, stdtr, stdtrit
+from scipy.special import chdtrc, ndtri, stdtrit
 
-from .arrays import Floats, Ints, Mask, least, some, summed, zero_filled
+from .arrays import Floats, Ints, Mask, least, rows_of, some, summed, transposed, zero_filled
 from .restriction import Conditioned, condition
 from .scales import Scale, positive_log
+from .student import student_tail
 
 UNKNOWN = 1e4
 """The variance of a coordinate about which nothing is known."""
@@ -63,7 +64,13 @@ class ReturnForecast:
 
     def __getitem__(self, rows: Ints | Mask) -> "ReturnForecast":
         parts = {f.name: getattr(self, f.name) for f in fields(self)}
-        return replace(self, **{n: a[rows] for n, a in parts.items() if isinstance(a, np.ndarray | Scale)})
+        arrays = {
+            name: rows_of(array, rows) for name, array in parts.items() if isinstance(array, np.ndarray)
+        }
+        part = replace(self, scale=self.scale[rows], **arrays)
+        if "in_logs" in vars(self):  # it has been worked out already
+            vars(part)["in_logs"] = tuple(rows_of(array, rows) for array in self.in_logs)
+        return part
 
     def shifted(self, shift: Floats) -> "ReturnForecast":
         """With the log values moved by `shift`."""
@@ -95,7 +102,7 @@ class ReturnForecast:
     def in_logs(self) -> tuple[Floats, Floats]:
         """The mean and tolerant covariance of the log values, linearised at the forecast."""
         jacobian = self.scale.jacobian(self.mean)
-        return self.scale.log_values(self.mean), jacobian @ self.tolerant_covariance @ jacobian.mT
+        return self.scale.log_values(self.mean), jacobian @ self.tolerant_covariance @ transposed(jacobian)
 
     def given(self, values: Floats) -> Conditioned:
         """`in_logs` restricted to the positive `values`, which may have leading axes of candidates."""
@@ -121,7 +128,7 @@ class ReturnForecast:
         else:
             df, jumps = self.tails
             beside_jumps = size / np.sqrt(1 + self.tolerance / done.spread**2)
-            each = 2 * ((1 - jumps) * stdtr(df, -size) + jumps * stdtr(df, -beside_jumps))
+            each = 2 * ((1 - jumps) * student_tail(df, size) + jumps * student_tail(df, beside_jumps))
             p = _weighted_sidak(each, tested / np.sqrt(self.spread**2 + _SHARP**2))
         # Exactly 0 is kept for returns that break a hard edit.
         return np.where(count > 0, np.maximum(p, 1e-300), np.nan)

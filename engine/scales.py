@@ -1,13 +1,12 @@
 """The scales that models work on: the log of the base, and the logit of each ratio (section 2.2)."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache
 from typing import Protocol
 
 import numpy as np
-from scipy.special import expit
 
-from .arrays import Floats, Ints, Mask
+from .arrays import Floats, Ints, Mask, rows_of, some
 
 PAPER_MARGIN = 1 / 3000  # of the bounds' width: the paper's 100 g on 250–550 kg
 _LARGEST_LOG = 200.0  # keeps exp finite whatever was reported
@@ -64,20 +63,17 @@ class Scale:
         return cls(star, np.maximum(low - margin, 0), high + margin, low, high)
 
     def __getitem__(self, rows: Ints | Mask) -> "Scale":
-        return Scale(self.parent, self.a[rows], self.b[rows], self.least[rows], self.most[rows])
+        return Scale(self.parent, *(rows_of(each, rows) for each in (self.a, self.b, self.least, self.most)))
 
     @property
     def partner(self) -> list[int]:
         """The variable that each coordinate needs besides its own: its parent, or for the base itself."""
         return [0, *self.parent[1:]]
 
-    @cached_property
+    @property
     def path(self) -> Floats:
         """(variable, link); 1 where the link lies between the variable and the base, itself included."""
-        path = np.eye(len(self.parent))
-        for k, p in list(enumerate(self.parent))[1:]:
-            path[k] += path[p]
-        return path
+        return path_of(self.parent)
 
     def forward(self, values: Floats) -> Floats:
         """Values to z; NaN where a ratio has an end that is missing, zero or negative."""
@@ -88,7 +84,8 @@ class Scale:
 
     def log_ratios(self, logs: Floats) -> Floats:
         ratios = logs.copy()
-        ratios[..., 1:] -= logs[..., list(self.parent[1:])]
+        for k, p in enumerate(self.parent[1:], start=1):
+            ratios[..., k] -= logs[..., p]
         return ratios
 
     def log_values(self, z: Floats) -> Floats:
@@ -98,31 +95,42 @@ class Scale:
         return logs
 
     def squeeze(self, log_ratios: Floats) -> Floats:
-        ratio = np.clip(np.exp(np.clip(log_ratios, -_LARGEST_LOG, _LARGEST_LOG)), self.least, self.most)
+        ratio = np.minimum(
+            np.maximum(np.exp(log_ratios.clip(-_LARGEST_LOG, _LARGEST_LOG)), self.least), self.most
+        )
         return np.log((ratio - self.a) / (1 - ratio / self.b))
 
     def release(self, z: Floats) -> Floats:
         """z to log ratios."""
-        odds = np.exp(np.clip(z, -_LARGEST_LOG, _LARGEST_LOG))
+        odds = np.exp(z.clip(-_LARGEST_LOG, _LARGEST_LOG))
         return np.log((self.a + odds) / (1 + odds / self.b))
 
     def step_for(self, z: Floats, shift: Floats) -> Floats:
         """The change in z (return, variable) that moves the log values by `shift`, which is mostly 0."""
         step, ratios = np.zeros_like(z), self.log_ratios(shift)
-        rows = np.flatnonzero(ratios.any(axis=-1))
+        rows = np.flatnonzero(some(ratios != 0))
         part = self[rows]
         step[rows] = (part.squeeze(part.release(z[rows]) + ratios[rows]) - z[rows]) * (ratios[rows] != 0)
         return step
 
     def slope(self, z: Floats) -> Floats:
         """d log ratio / dz."""
-        with np.errstate(divide="ignore"):
-            return np.maximum(expit(z - np.log(self.a)) - expit(z - np.log(self.b)), 1e-9)
+        odds = np.exp(z.clip(-_LARGEST_LOG, _LARGEST_LOG))
+        return np.maximum(odds / (self.a + odds) - odds / (self.b + odds), 1e-9)
 
     def jacobian(self, z: Floats) -> Floats:
         """(..., variable, link); d log value / dz."""
         return self.path * self.slope(z)[..., None, :]
 
 
+@cache
+def path_of(parent: tuple[int, ...]) -> Floats:
+    path = np.eye(len(parent))
+    for k, p in enumerate(parent[1:], start=1):
+        path[k] += path[p]
+    path.flags.writeable = False
+    return path
+
+
 def positive_log(values: Floats) -> Floats:
-    return np.clip(np.log(np.where(values > 0, values, np.nan)), -_LARGEST_LOG, _LARGEST_LOG)
+    return np.log(np.where(values > 0, values, np.nan)).clip(-_LARGEST_LOG, _LARGEST_LOG)

@@ -43,7 +43,7 @@ def _write_shard(work: WorkFolder, shard: int) -> None:
                 if block.overrides is not None:
                     unused_overrides.append(np.isfinite(block.overrides[~cells.present]).sum())
                 yield table
-            if work.plan.describe_models and imputed.block.periods.stop == work.plan.stop:
+            if imputed.model and work.plan.describe_models and imputed.block.periods.stop == work.plan.stop:
                 tables = {"models": imputed.model.coefficients(), "diagnostics": imputed.model.diagnostics()}
                 for name, figures in tables.items():
                     write_parquet(part_path(work.draft, name, shard), [model_table(series, figures)])

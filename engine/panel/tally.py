@@ -126,4 +126,5 @@ def exact_parts(x: Floats) -> tuple[Floats, Floats]:
 
 def on_grid(x: Floats, bits: int = 20) -> Floats:
     """Rounded to a multiple of 2^−bits. Sums of such numbers are exact, and so the same in any order."""
-    return np.rint(x * 2.0**bits) / 2.0**bits
+    whole = x * 2.0**bits
+    return np.multiply(np.rint(whole, out=whole), 2.0**-bits, out=whole)

@@ -1,9 +1,8 @@
 """Where the stages find their input and leave their results: the same whether that is memory or disk."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from threading import Lock
 from typing import Any, Protocol, TypeVar
 
 from ..arrays import Arrays
@@ -12,6 +11,7 @@ from .block import Block, Edited
 from .records import Record, Sums
 from .spec import Spec
 
+T = TypeVar("T")
 R = TypeVar("R", bound=Record)
 S = TypeVar("S", bound=Sums)
 States = dict[tuple[str, int | None], Arrays]
@@ -58,13 +58,14 @@ class MemoryWorkspace:
     spec: Spec
     shards: range
     spans: Sequence[range]
-    read: Callable[[int], Block]
+    read: Callable[[int], Block] | None
     states: States | None = None
     """If given, the stages start from these states, and leave their last ones here."""
     _records: dict[int | None, dict[tuple[type, range], Any]] = field(default_factory=dict)
-    _adding: Lock = field(default_factory=Lock)
+    _sums: dict[tuple[type, range], Any] = field(default_factory=dict)
 
     def returns(self, shard: int) -> Block:
+        assert self.read is not None
         return self.read(shard)
 
     def save(self, record: Record, span: range, shard: int | None = None) -> None:
@@ -75,12 +76,11 @@ class MemoryWorkspace:
         return kind.from_arrays(self._records[shard][kind, span].to_arrays())
 
     def add(self, sums: Sums, span: range, shard: int) -> None:
-        with self._adding:
-            earlier = self._records.get(None, {}).get((type(sums), span))
-            self.save(sums if earlier is None else earlier + sums, span)
+        earlier = self._sums.get((type(sums), span))
+        self._sums[type(sums), span] = sums if earlier is None else earlier + sums
 
     def added(self, kind: type[S], span: range) -> S:
-        return self._records[None].pop((kind, span))
+        return self._sums.pop((kind, span))
 
     def state(self, stage: str, shard: int | None = None) -> Arrays:
         return (self.states or {}).get((stage, shard), {})
@@ -88,6 +88,34 @@ class MemoryWorkspace:
     def keep_state(self, state: Arrays, after: range, stage: str, shard: int | None = None) -> None:
         if self.states is not None:
             self.states[stage, shard] = state
+
+    def part(self, shard: int) -> "MemoryWorkspace":
+        """All that a stage after the first needs for one shard. It can be sent to another process."""
+        records = {key: dict(self._records.get(key, {})) for key in (None, shard)}
+        states = (
+            None if self.states is None else {key: s for key, s in self.states.items() if key[1] == shard}
+        )
+        return MemoryWorkspace(self.spec, range(shard, shard + 1), self.spans, None, states, records)
+
+    def news(self, work: "Callable[[MemoryWorkspace, int], T]") -> "tuple[T, MemoryWorkspace]":
+        """Work on a part, which is then spent. Gives the result, and a workspace of only what the work has
+        left in it."""
+        before = {shard: set(records) for shard, records in self._records.items()}
+        result = work(self, self.shards[0])
+        new = {
+            shard: {k: r for k, r in self._records[shard].items() if k not in old}
+            for shard, old in before.items()
+        }
+        news, self._records, self._sums = replace(self, _records=new), {}, {}
+        return result, news
+
+    def take_in(self, news: "MemoryWorkspace") -> None:
+        (shard,) = news.shards
+        self._records[shard] |= news._records[shard]
+        for (_, span), sums in news._sums.items():
+            self.add(sums, span, shard)
+        if self.states is not None:
+            self.states |= news.states or {}
 
     def forget(self, shard: int) -> None:
         del self._records[shard]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, every
+from ..arrays import Floats, Ints, Mask, every, rows_of
 
 _SLACK = 1e-12  # relative; a ratio that sits on its bound must survive floating-point division
 _LEAST_COUNT = 0.5 + 1e-9  # the least that is rounded to one
@@ -24,7 +24,7 @@ class Bounds:
     """The base is a count: 0 is exactly none, and anything else is at least one."""
 
     def __getitem__(self, rows: Ints | Mask) -> "Bounds":
-        return Bounds(self.parent, self.low[rows], self.high[rows], self.step, self.counted)
+        return Bounds(self.parent, rows_of(self.low, rows), rows_of(self.high, rows), self.step, self.counted)
 
     def hold(self, values: Floats) -> Mask:
         """Whether some true values, within rounding and for any unknown ones, keep every bound."""
@@ -91,6 +91,8 @@ class Bounds:
 
 def rounded(values: Floats, step: Floats | float) -> Floats:
     """To the reporting precision, as the nearest float to the decimal; a step of 0 leaves them."""
+    if (np.asarray(step) == 1).all():
+        return np.rint(values)
     step = np.where(np.asarray(step) > 0, step, np.nan)
     per_one = np.round(1 / np.minimum(step, 1))
     exact = np.round(values / step) * np.maximum(step, 1) / per_one

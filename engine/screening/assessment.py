@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask
+from ..arrays import Floats, Ints, Mask, rows_of
 from ..panel.block import Edited
 
 
@@ -31,7 +31,7 @@ class Sent:
         )
 
     def __getitem__(self, rows: Ints) -> "Sent":
-        return Sent(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})
+        return Sent(**{name: rows_of(array, rows) for name, array in vars(self).items()})
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ class Assessment:
         )
 
     def __getitem__(self, rows: Ints) -> "Assessment":
-        return Assessment(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})
+        return Assessment(**{name: rows_of(array, rows) for name, array in vars(self).items()})
 
     def __setitem__(self, rows: Ints, part: "Assessment") -> None:
         for field in fields(self):

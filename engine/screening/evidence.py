@@ -9,7 +9,7 @@ from ..panel.reasons import Finding
 from ..panel.spec import Spec
 from ..panel.state import Memory
 from ..rules.bounds import Bounds
-from ..scales import Scale
+from ..scales import path_of
 from . import priors as p
 from .assessment import Assessment, Sent
 from .conclusion import Conclusion
@@ -25,7 +25,7 @@ _AT_ONCE = 200_000  # returns times the square of their variables, which bounds 
 class Evidence:
     def __init__(self, spec: Spec, bounds: Bounds, memory: Memory, least_jump: float = p.MATERIAL) -> None:
         self._least_jump = least_jump
-        self._spec, self._bounds, self._path = spec, bounds, Scale.logs(bounds).path
+        self._spec, self._bounds, self._path = spec, bounds, path_of(bounds.parent)
         shapes = {field.name: () if field.name in _BY_SERIES else (spec.width,) for field in fields(Past)}
         self._past = Past(**{name: memory.take(f"evidence.{name}", *shape) for name, shape in shapes.items()})
         self._was_corrected = memory.take("evidence.was_corrected", dtype=bool)

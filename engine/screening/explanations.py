@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, every, greatest, some, summed, zero_filled
+from ..arrays import Floats, Ints, Mask, every, greatest, rows_of, some, summed, zero_filled
 from ..rules.bounds import Bounds, rounded
-from ..scales import Scale, positive_log
+from ..scales import path_of, positive_log
 from . import priors as p
 from .surprise import Baseline, Surprise, jump_density
 
@@ -68,7 +68,7 @@ class Past:
     """The most that it has reported without doubt, or 0."""
 
     def __getitem__(self, rows: Ints) -> "Past":
-        return Past(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})
+        return Past(**{name: rows_of(array, rows) for name, array in vars(self).items()})
 
     def __setitem__(self, rows: Ints, part: "Past") -> None:
         for field in fields(self):
@@ -99,10 +99,11 @@ class Rivals:
         self._baseline, self._bounds, self._past = baseline, bounds, past
         self._values, self._fixed, self._passes = values, fixed, passes
         self._surprise = Surprise(baseline, bounds, values)
-        self._subtrees = Scale.logs(bounds).path.T[:, None, :]
+        self._subtrees = path_of(bounds.parent).T[:, None, :]
         """Each variable with all that are measured per it; the first is the whole return."""
         alone = np.eye(values.shape[-1])[:, None, :]
         self._sets = np.concatenate([self._subtrees, alone[summed(self._subtrees[:, 0]) > 1]])
+        self._distinct_subtrees = _distinct((self._subtrees > 0) & (values > 0))
         open_chance = past.jump_chance + past.unit_chance + past.running_chance
         self._fresh = np.maximum(1 - open_chance, 0.01)
         """The chance that the series is in no spell, so that it is sound unless one starts now."""
@@ -220,7 +221,7 @@ class Rivals:
     def _summed_chance(self, chance: Floats) -> Floats:
         """(subtree, return)."""
         share = np.where(np.arange(len(self._subtrees)) == 0, 1, p.STOCKS)[:, None]
-        return share * chance * _distinct((self._subtrees > 0) & (self._values > 0))
+        return share * chance * self._distinct_subtrees
 
     def _error(self, chance: Floats, offsets: Floats, log_density: Floats) -> Rival:
         """An explanation under which the true values are the reported ones less the offset."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, Mask, zero_filled
+from ..arrays import Floats, Mask, small_inverses, zero_filled
 from ..return_forecast import ReturnForecast
 from ..scales import positive_log
 
@@ -44,7 +44,7 @@ def _likeliest_errors(gap: Floats, covariance: Floats, known: Mask) -> tuple[Flo
     """
     both = known[:, :, None] & known[:, None, :]
     ridge = np.where(known, 1e-10 * np.diagonal(covariance, axis1=1, axis2=2) + 1e-10, 1)
-    inverse = np.linalg.inv(covariance * both + ridge[..., None] * np.eye(gap.shape[-1]))
+    inverse = small_inverses(covariance * both + ridge[..., None] * np.eye(gap.shape[-1]))
     weighted_gap = np.einsum("nij,nj->ni", inverse, gap)
     precision = np.column_stack([np.einsum("nii->ni", inverse), np.einsum("nij,nij->n", inverse, both)])
     precision = np.maximum(precision, 1e-12)

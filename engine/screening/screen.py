@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Ints, Mask, every, some
+from ..arrays import Floats, Ints, Mask, every, rows_of, some
 from ..panel.reasons import Basis, Finding
 from ..return_forecast import ReturnForecast
 from ..rules.bounds import Bounds
@@ -35,7 +35,8 @@ class PeriodReturns:
     """The series' last report was a zero that rounding does not explain."""
 
     def __getitem__(self, rows: Ints) -> "PeriodReturns":
-        return PeriodReturns(**{name: array[rows] for name, array in vars(self).items()})
+        arrays = (rows_of(array, rows) for array in (self.peak, self.ceiling, self.idle))
+        return PeriodReturns(self.sent[rows], self.assessment[rows], *arrays)
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, greatest, summed, zero_filled
+from ..arrays import Floats, Ints, Mask, greatest, rows_of, summed, zero_filled
 from ..return_forecast import UNKNOWN, ReturnForecast
 from ..rules.bounds import Bounds
-from ..scales import Scale, positive_log
+from ..scales import path_of, positive_log
 from . import priors
 
 _TAILS = 4.0
@@ -45,11 +45,11 @@ class Baseline:
 
     def expected(self, bounds: Bounds) -> Floats:
         """The values, and 0 where there is no forecast."""
-        unknown = (self.variance > UNKNOWN / 100) @ Scale.logs(bounds).path.T > 0
+        unknown = (self.variance > UNKNOWN / 100) @ path_of(bounds.parent).T > 0
         return np.exp(np.minimum(self.logs, 200)) * ~unknown
 
     def __getitem__(self, rows: Ints) -> "Baseline":
-        return Baseline(self.logs[rows], self.variance[rows], self.seen[rows], self.last_year[rows])
+        return Baseline(*(rows_of(array, rows) for array in vars(self).values()))
 
 
 class Surprise:

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from os import PathLike
 from pathlib import Path
@@ -31,11 +30,12 @@ from ..tables.register import Register, Registers
 from ..tables.returns import Returns
 from ..tables.writing import write_table
 from ..work.blocks import BlockMaker
+from ..work.processes import ProcessPool
 from ..work.progress import Show, show_nothing
-from ..work.sharding import cut_shards, workers_for
+from ..work.sharding import cut_shards
 
 T = TypeVar("T")
-_ACTIVITIES = {"edit": "Editing", "fit": "Fitting", "impute": "Screening and imputing"}
+_ACTIVITIES = {"fit": "Fitting", "impute": "Screening and imputing"}
 
 
 def impute(
@@ -65,7 +65,12 @@ def impute(
 
 
 def impute_files(
-    sources: Sequence[str], survey: Survey, target: Path, start: int | None, show: Show
+    sources: Sequence[str],
+    survey: Survey,
+    target: Path,
+    start: int | None,
+    show: Show,
+    helpers: ProcessPool | None,
 ) -> tuple[dict[str, int], list[str]]:
     """Write the cells table of some files. Gives counts of its cells, and the notes for the operator."""
     check_target(target, inputs=expand(sources))
@@ -82,7 +87,7 @@ def impute_files(
         counts.update({"cells": len(table), "flagged for review": flagged, **statuses})
         return table
 
-    write_table(map(counted, InMemoryRun(returns, survey, start, delivery, show).tables()), target)
+    write_table(map(counted, InMemoryRun(returns, survey, start, delivery, show, helpers).tables()), target)
     return dict(counts), [*delivery.notes, *notes_on_cells(pa.concat_tables(pointed_out), survey.calendar)]
 
 
@@ -96,6 +101,7 @@ class InMemoryRun:
         start: int | None,
         delivery: Delivery | None = None,
         show: Show = show_nothing,
+        helpers: ProcessPool | None = None,
     ) -> None:
         periods, calendar = returns.periods, survey.calendar
         start = periods[-1] if start is None else start
@@ -119,14 +125,15 @@ class InMemoryRun:
             read_auxiliary=lambda *_: [(table, periods.start) for table in returns.auxiliary],
             successions=registers.successions(returns.series),
         )
-        self._returns, self._show, self._workers = returns, show, workers_for(survey)
+        self._returns, self._show, self._helpers = returns, show, helpers
+        self._workers = 1 + (helpers.workers if helpers else 0)
         cuts = cut_shards(survey, returns.series, len(periods), self._workers)
         self.shards = [slice(*ends) for ends in pairwise(cuts)]
 
     def results(self) -> Iterator[pipeline.Imputed]:
         """Each shard's, in order."""
         workspace = MemoryWorkspace(self.spec, range(len(self.shards)), [self._maker.periods], self._block)
-        return pipeline.run_in_memory(workspace, self._on_threads)
+        return pipeline.run_in_memory(workspace, self._on_workers, with_models=False)
 
     def tables(self) -> Iterator[pa.Table]:
         """The cells table, a shard at a time."""
@@ -137,9 +144,12 @@ class InMemoryRun:
     def _block(self, shard: int) -> Block:
         return self._maker.block(self._returns.series.iloc[self.shards[shard]])
 
-    def _on_threads(self, stage: str, work: Callable[[int], T], shards: range) -> Iterator[T]:
-        """With no more shards under way than there are workers."""
-        with threadpool_limits(1), ThreadPoolExecutor(self._workers) as pool:
-            for done in range(0, len(shards), self._workers):
-                self._show(_ACTIVITIES[stage], done, len(shards))
-                yield from pool.map(work, shards[done : done + self._workers])
+    def _on_workers(self, stage: str, work: Sequence[Callable[[], T]]) -> Iterator[T]:
+        """In rounds, of which this process takes the first shard. Threads would queue for the interpreter."""
+        with threadpool_limits(1):
+            for done in range(0, len(work), self._workers):
+                self._show(_ACTIVITIES[stage], done, len(work))
+                own, *others = work[done : done + self._workers]
+                results = [self._helpers.start(each) for each in others] if self._helpers else []
+                yield own()
+                yield from (result() for result in results)

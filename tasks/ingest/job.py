@@ -20,7 +20,7 @@ from ..store.inputs import Inputs, read_overrides_of
 from ..store.parts import NO_ROOM
 from ..tables.overrides import RESCALE, WITHDRAW, overrides_table
 from ..work.blocks import reach
-from ..work.sharding import workers_for
+from ..work.processes import workers_for
 from . import planning, survey_changes
 from .delivery import Delivery, receive
 from .planning import News, returns_kept

@@ -29,7 +29,7 @@ from ..store.writing import save_tables
 from ..tables.naming import series_name
 from ..tables.parquet import write_parquet
 from ..tables.periods import period_column
-from ..work.sharding import workers_for
+from ..work.processes import workers_for
 from .annual_figures import read_annual_figures
 
 _SHARD_SIZE = 500

@@ -1,6 +1,5 @@
 """Dividing the series among workers, for the runs with a store and those without."""
 
-import os
 from math import ceil
 
 import numpy as np
@@ -9,17 +8,11 @@ import pandas as pd
 from ...config.survey import Survey
 from ..tables.keys import unit_numbers
 
-_MOST_WORKERS_UNASKED = 4  # each holds a shard in memory, and threads queue for the interpreter
 _SERIES_PERIODS = 300_000  # of a shard, as a rule
 _LARGEST, _QUICK_ENOUGH = 4_000, 2_000  # series; with fewer, the interpreter's work for each period shows
 _MOST_CELLS = 7_000_000  # but this bounds a worker's memory
 _MOST_VALUES = 50_000  # in one period; each value of a questionnaire has a long state
 _SMALLEST = 500  # series; below this, a shard is not cut to keep a worker busy
-
-
-def workers_for(survey: Survey, asked: int | None = None) -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return asked or survey.production.workers or min(cores, _MOST_WORKERS_UNASKED)
 
 
 def cut_shards(survey: Survey, series: pd.DataFrame, periods: int, workers: int) -> tuple[int, ...]:

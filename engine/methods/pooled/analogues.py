@@ -4,7 +4,10 @@ A series' error is regressed by ridge on the scores of all other units. In its d
 only how alike the periods were across the units: a small matrix, which adds up over shards.
 """
 
+from typing import Any
+
 import numpy as np
+from scipy.linalg import get_lapack_funcs
 
 from ...arrays import Floats, Ints
 from ...panel.state import Memory
@@ -17,6 +20,9 @@ SCORE_BITS = 5
 _EACH = np.arange(PERIODS + 1)
 _PAIRS = np.maximum.outer(_EACH, _EACH) * (PERIODS + 1) + PERIODS - np.abs(_EACH[:, None] - _EACH)
 """Where the product of each two periods lies in the tally: under the later, by how far apart they are."""
+_RIDGE = ANALOGUE_RIDGE * ANALOGUE_DISCOUNT ** np.arange(-PERIODS, 0) * np.eye(PERIODS)
+_LAPACK: Any = get_lapack_funcs(("potrf", "trtri"), dtype=np.float64)
+_cholesky, _invert_triangle = _LAPACK
 Members = dict[int, Ints | slice]
 """The series of each parent class that has any in a shard."""
 
@@ -63,11 +69,10 @@ class Analogues:
         for its_class, rows in self._members.items():
             kernel, share = _kernel(likeness[:, its_class])
             kernel, share = (kernel + survey) / 2, (share + survey_share) / 2
-            ridge = ANALOGUE_RIDGE * ANALOGUE_DISCOUNT ** np.arange(-PERIODS, 0) * np.eye(PERIODS)
-            inverse = np.linalg.inv(kernel[:, :-1, :-1] + ridge)
+            inverse = np.array([_inverse(each[:-1, :-1] + _RIDGE) for each in kernel])
             # On the grid the product is exact, so BLAS gives the same bits for any number of rows.
             inverse = on_grid(inverse, 32)
-            scores = self._scores[:, rows, at : at + PERIODS + 1] / 2.0**SCORE_BITS
+            scores = self._scores[:, rows, at : at + PERIODS + 1] * 2.0**-SCORE_BITS
             past, now = scores[..., :-1], scores[..., -1]
             errors, solved = self.errors[rows].swapaxes(0, 1).astype(float), past @ inverse
             weights = np.matvec(inverse, kernel[:, -1, :-1])[:, None]
@@ -79,6 +84,12 @@ class Analogues:
 
     def learn(self, errors: Floats) -> None:
         self.errors[:] = np.concatenate([self.errors[..., 1:], errors[..., None]], axis=-1, dtype=np.float32)
+
+
+def _inverse(matrix: Floats) -> Floats:
+    """Of a positive definite one, by Cholesky's root: three times as quick as `inv`."""
+    root, _ = _invert_triangle(_cholesky(matrix)[0])
+    return root @ root.T
 
 
 def _kernel(likeness: Floats) -> tuple[Floats, Floats]:

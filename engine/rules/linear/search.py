@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import LinearConstraint, linprog, milp
+import scipy  # it loads its solvers, which few runs need, on first use
 
 from ...arrays import Floats, Ints, Mask, zero_filled
 from ..bounds import rounded
@@ -134,7 +134,7 @@ class _Search:
             return start
         self.programmes += 1
         count, scale = int(free.sum()), max(np.abs(room).max() / 1e9, 1)
-        solved = linprog(
+        solved = scipy.optimize.linprog(
             np.r_[np.zeros(count), np.ones(len(room))],
             A_ub=np.c_[matrix[:, free], -np.eye(len(room))],
             b_ub=room / scale,
@@ -162,9 +162,9 @@ def nearest_rounded(system: RuleSystem, repair: Repair, free: Mask, wanted: Floa
     cost = np.clip(cost / cost.min(initial=np.inf), 1, 1e6)
     for slack in (0, system.slack[rows]) if count else ():
         limits = system.low[rows] - sums - slack, system.high[rows] - sums + slack
-        solved = milp(
+        solved = scipy.optimize.milp(
             np.r_[cost, cost],
-            constraints=LinearConstraint(np.c_[matrix, -matrix], *limits),
+            constraints=scipy.optimize.LinearConstraint(np.c_[matrix, -matrix], *limits),
             integrality=np.tile(system.step[free] > 0, 2),
             options={"node_limit": _MOST_NODES},
         )

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
+import scipy  # it loads its sparse matrices, which a chain does without, on first use
 
 from ....config.rules import Rule
 from ...arrays import Floats, Ints, Mask, zero_filled
@@ -63,7 +62,9 @@ class RuleSystem:
     @cached_property
     def part(self) -> Ints:
         """(variable,); variables that no rule links are in different parts."""
-        return connected_components(self.in_rule.T.astype(float) @ self.in_rule, directed=False)[1]
+        return scipy.sparse.csgraph.connected_components(
+            self.in_rule.T.astype(float) @ self.in_rule, directed=False
+        )[1]
 
     def by_rule(self, of_rows: Mask) -> Mask:
         """Whether it is true of any of each rule's rows."""
@@ -113,7 +114,9 @@ class RuleSystem:
         row, variable, starts = self._by_variable
         factor, unknown = self.matrix[row, variable], np.isnan(values)
         least, most = np.where(unknown, -np.inf, values), np.where(unknown, np.inf, values)
-        of_row = csr_array((np.ones(len(row)), (row, np.arange(len(row)))), (len(self.rule), len(row)))
+        of_row = scipy.sparse.csr_array(
+            (np.ones(len(row)), (row, np.arange(len(row)))), (len(self.rule), len(row))
+        )
 
         def of_others(terms: Floats, infinity: float) -> Floats:
             endless = np.isinf(terms)
@@ -148,8 +151,8 @@ class RuleSystem:
         return row, variable, np.flatnonzero(np.diff(variable, prepend=-1))
 
     @cached_property
-    def _sparse(self) -> csr_array:
-        return csr_array(self.matrix)
+    def _sparse(self) -> "scipy.sparse.csr_array":
+        return scipy.sparse.csr_array(self.matrix)
 
     @cached_property
     def _has_as_numbers(self) -> Floats:
