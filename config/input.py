@@ -1,8 +1,9 @@
 """The `[input]` table: how the files of returns are laid out."""
 
+import re
 from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PositiveInt, field_validator, model_validator
 
 from .section import Section
 
@@ -10,12 +11,30 @@ from .section import Section
 class Input(Section):
     """Everything is optional: what is unset is worked out from each file, or asked for if it cannot be."""
 
-    sheet: str | None = None
+    sheet: str | tuple[str, ...] | None = None
+    sheet_column: str | None = None
+    """A name for the sheets' names as a column, where each sheet is a region, a group or a variable."""
+    member: str | None = None
+    """In a zip archive: a name, or a pattern such as `*.csv`."""
     table: str | None = None
     """In a DuckDB file."""
     encoding: str | None = None
     """Of text files that are not Unicode."""
     delimiter: str | None = None
+    widths: tuple[PositiveInt, ...] = ()
+    """Of the fields of a text file with no delimiter."""
+    across: tuple[str, ...] = ()
+    """What each row of a wide table's header holds, from the top; "" for a row to pass over."""
+    columns: tuple[str, ...] = ()
+    """Names for a wide table's leading columns, or for the fields that `widths` gives."""
+    sections: str | None = None
+    """What the titles say of wide tables that stand one under another."""
+    fill_down: tuple[str, ...] | None = None
+    """The columns whose label stands on its first row only."""
+    year: int | Literal["title", "sheet", "file"] | None = None
+    """That of periods which are written without one, or where it stands."""
+    flags: tuple[str, ...] = ()
+    """The agency's own marks beside a number, besides the usual letters."""
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     missing: tuple[str, ...] = ()
@@ -37,6 +56,12 @@ class Input(Section):
         """What also holds for registers and overrides, which are saved by other programs than the returns."""
         return Input(encoding=self.encoding, key_separator=self.key_separator)
 
+    def as_plain_table(self) -> "Input":
+        """Without what says where in a file the table is, and how it is shaped."""
+        layout = ("sheet", "sheet_column", "member", "table")
+        layout += ("widths", "across", "columns", "sections", "fill_down")
+        return self.model_copy(update={key: Input.model_fields[key].default for key in layout})
+
     @field_validator("encoding")
     @classmethod
     def _check_encoding(cls, name: str | None) -> str | None:
@@ -53,10 +78,19 @@ class Input(Section):
             raise ValueError('give one character, such as ";", or "\\t" for a tab.')
         return mark
 
-    @field_validator("missing", mode="before")
+    @field_validator("missing", "across", "columns", "fill_down", "flags", mode="before")
     @classmethod
     def _list_codes(cls, given: Any) -> Any:
-        return _as_texts(given)
+        return given if given is None else _as_texts(given)
+
+    @field_validator("year", mode="before")
+    @classmethod
+    def _check_year(cls, given: Any) -> Any:
+        if re.fullmatch(r"[12]\d{3}", str(given)):
+            return int(given)
+        if given not in (None, "title", "sheet", "file"):
+            raise ValueError('give a year such as 2023, or where it stands: "title", "sheet" or "file".')
+        return given
 
     @field_validator("keep", "drop", mode="before")
     @classmethod
@@ -69,6 +103,18 @@ class Input(Section):
     def _check_layout(self) -> Self:
         if (self.variable_column is None) != (self.value_column is None):
             raise ValueError("variable_column and value_column go together. Give both, or neither.")
+        if (self.sections and not self.across) or (self.columns and not (self.across or self.widths)):
+            raise ValueError("sections and columns describe a wide table. Add across, or remove them.")
+        if self.sheet_column and not self.sheet:
+            raise ValueError("sheet_column needs the sheets to read. List them as sheet.")
+        if self.widths and self.columns and not self.across and len(self.widths) != len(self.columns):
+            raise ValueError(
+                f"{len(self.widths)} widths and {len(self.columns)} columns are given. Give a name for each."
+            )
+        parts = (*self.columns, *self.across, self.sections, self.sheet_column, self.value_column)
+        names = [name for name in parts if name]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f'"{twice[0]}" names two parts of the table. Rename one.')
         if self.periods_covered and self.repeated == "sum":
             raise ValueError('periods_covered cannot be added up by repeated = "sum". Give one row a return.')
         return self

@@ -52,7 +52,10 @@ def parse_survey(text: str, place: str = "survey file") -> Survey:
 def _describe(fault: ErrorDetails) -> str:
     key = re.sub("^auxiliaries", "variables", ".".join(str(part) for part in fault["loc"]))
     if fault["type"] == "missing":
-        return f'"{key}" is missing. Add it.'
+        wide = " If each unit has a column of its own, `surveymend init` drafts the settings." * (
+            key == "unit"
+        )
+        return f'"{key}" is missing. Add it.{wide}'
     if fault["type"] == "value_error":
         cause = fault["msg"].removeprefix("Value error, ")
         return f"{key}: {cause}" if key else cause

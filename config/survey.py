@@ -246,6 +246,12 @@ class Survey(Section):
             raise ValueError(f'"{twice[0]}" names both a rule and a soft rule. Rename one.')
         if self.input.blank == "zero" and self.production.late_returns == "merge":
             raise ValueError('input.blank = "zero" leaves no blanks for late_returns = "merge". Remove one.')
+        if self.input.across and len(self.variables) > 1 and not self.input.variable_column:
+            raise ValueError(
+                "input.across: with several variables, say which row or column names them. Add "
+                "variable_column, "
+                'and value_column = "value".'
+            )
         self._offered(self.model.method)
         self.written_rules()
         return self

@@ -1,7 +1,8 @@
 """Files of auxiliary data: telling them from returns, and finding what is new in them."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,22 +15,22 @@ from ..store.inputs import Inputs
 from ..store.returns import DENSE_ROWS, read_auxiliary_of
 from ..tables.auxiliary import lay_auxiliary_over
 from ..tables.periods import period_numbers
-from .reading import Table
-from .reading.header import matches
+from .reading.header import Wanted, matches
 from .reading.keyed_rows import Columns
+from .reading.sources import read_tables
 
 
-def auxiliary_layout(open_table: Callable[..., Table], survey: Survey) -> Survey | None:
+def auxiliary_layout(source: Path | pd.DataFrame, survey: Survey) -> Survey | None:
     """A survey whose variables are the file's auxiliary ones, if it has some and no other; else None."""
     if not survey.auxiliaries:
         return None
-    columns, options = Columns.of(survey), survey.input
+    columns, options = Columns.of(survey), survey.input.as_plain_table()
     names = {
         name: variable.column or name for name, variable in (survey.variables | survey.auxiliaries).items()
     }
     try:
         others = [*columns.group, *columns.others, *columns.measures, *names.values()]
-        table = open_table([*columns.unit, *columns.period], optional=others, options=options)
+        table = next(read_tables(source, Wanted((*columns.unit, *columns.period), tuple(others)), options))
     except InputError:
         return None
     is_long = options.variable_column is not None and table.has(options.variable_column)

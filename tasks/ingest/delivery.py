@@ -30,6 +30,7 @@ from .request import Request
 from .restatement import History, Restatement, Scenario, SentRows, Void
 from .retraction import retraction_of
 from .returns import first_notes, read_files
+from .spellings import respelled_units
 
 
 @dataclass
@@ -138,6 +139,10 @@ def _receive_returns(delivery: Delivery, request: Request, survey: Survey, store
         return None
     if not store.runs():
         delivery.notes += first_notes(survey, returns, delivery.auxiliary)
+    else:
+        delivery.warnings += respelled_units(
+            returns.series["unit"].tolist(), delivery.series["unit"].tolist()
+        )
     keys = keys_table(returns.series)
     delivery.add_series(new := keys.filter(pa.array(places(delivery.series, keys) < 0)))
     delivery.arrival = compare(returns, survey, store)

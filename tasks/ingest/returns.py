@@ -1,10 +1,8 @@
 """Ingest: files or a DataFrame of returns become checked `Returns`."""
 
-import re
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import partial
+from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from ...config.calendar import Calendar
 from ...config.errors import InputError
 from ...config.rule_checks import remarks
 from ...config.survey import Survey
@@ -22,15 +21,13 @@ from ..tables.auxiliary import auxiliary_names, auxiliary_table
 from ..tables.naming import named_returns
 from ..tables.returns import Returns
 from .auxiliary import auxiliary_layout, check_units
-from .reading import Table, expand, frame_table, read_table
+from .reading import Table, expand
 from .reading.frequencies import coarser_calendar
 from .reading.keyed_rows import Columns, KeyedRows, keyed_rows
 from .reading.merging import merge
 from .reading.problems import Problems
-from .reading.remarks import is_total
-from .reading.text import listed, plain
-
-_WORDS = re.compile(r"0*(\d+|[^\W\d_]+)")
+from .reading.sources import read_tables
+from .spellings import doubts_about_keys
 
 
 class Received(NamedTuple):
@@ -57,84 +54,120 @@ def frame_returns(frame: pd.DataFrame, survey: Survey, auxiliary: pd.DataFrame |
     for name, given in frames.items():
         if not isinstance(given, pd.DataFrame):
             raise InputError(f"{name} are a {type(given).__name__}. Give a pandas DataFrame.")
-    received = _ingest([partial(frame_table, given) for given in frames.values()], survey, ())
+    received = _ingest(list(frames.values()), survey, ())
     return _as_one(received, ["the DataFrame"] * len(frames), survey)
 
 
 def read_files(
     paths: Sequence[Path], survey: Survey, known_groups: Iterable[str], by_file: bool = False
 ) -> Received:
-    return _ingest([partial(read_table, path) for path in paths], survey, known_groups, by_file)
+    return _ingest(paths, survey, known_groups, by_file)
 
 
 def _as_one(received: Received, names: Sequence[str], survey: Survey) -> Returns:
     returns, auxiliary, notes = received
     if returns is None:
         raise InputError("There are only auxiliary data to read. Give the files of returns too.")
+    _refuse_mistyped_year(returns, survey.calendar)
     for place, table in auxiliary.items():
         notes += check_units(table, returns.series, names[place])
     return replace(returns, notes=tuple(notes), auxiliary=tuple(auxiliary.values()))
 
 
 def _ingest(
-    openers: Sequence[Callable[..., Table]],
+    sources: Sequence[Path | pd.DataFrame],
     survey: Survey,
     known_groups: Iterable[str],
     by_file: bool = False,
 ) -> Received:
     columns, problems = Columns.of(survey), Problems()
-    files: dict[int, KeyedRows] = {}
+    files: dict[int, list[KeyedRows]] = {}
     layouts: dict[int, Survey] = {}
     notes: list[str] = []
-    for place, open_table in enumerate(openers):
+    for place, source in enumerate(sources):
         try:
-            table = open_table(
-                columns.required, optional=columns.sometimes, options=survey.input, numeric=columns.measures
-            )
-            table.problems = problems
-            keyed = keyed_rows(table, survey, columns)
+            parts = [
+                _keyed(table, survey, columns, problems, notes)
+                for table in read_tables(source, columns.wanted, survey.input)
+            ]
         except InputError as error:
-            if layout := auxiliary_layout(open_table, survey):
+            if layout := auxiliary_layout(source, survey):
                 layouts[place] = layout
             else:
                 problems.add("Files that cannot be read", [str(error)])
             continue
-        notes += table.notes
-        del table  # its text is most of the memory in use
-        pa.default_memory_pool().release_unused()
-        if len(keyed.month):
-            files[place - len(layouts)] = keyed
-        else:
-            notes.append(f"{keyed.place}: has no rows of returns.")
+        pa.default_memory_pool().release_unused()  # the table's text was most of the memory in use
+        notes += [f"{part.place}: has no rows of returns." for part in parts if not len(part.month)]
+        if parts := [part for part in parts if len(part.month)]:
+            files[place - len(layouts)] = parts
     returns = _merged(files, survey, known_groups, problems, notes, by_file) if files else None
     problems.raise_any()
     if not (returns or layouts):
         raise InputError("\n".join([*notes, "There are no returns to read. Give a file that has some."]))
     auxiliary, groups = {}, [*known_groups, *filter(None, returns.groups if returns else ())]
     for place, layout in layouts.items():
-        rows = _ingest([openers[place]], layout, groups).returns
+        rows = _ingest([sources[place]], layout, groups).returns
         assert rows is not None
         auxiliary[place] = auxiliary_table(rows, list(layout.variables), survey.calendar)
         notes += rows.notes
     if returns:
-        notes += [*_doubts_about_keys(returns), *unread_settings(survey)]
+        notes += [*doubts_about_keys(returns), *unread_settings(survey)]
     return Received(returns, auxiliary, notes)
 
 
+def _keyed(table: Table, survey: Survey, columns: Columns, problems: Problems, notes: list[str]) -> KeyedRows:
+    table.problems = problems
+    rows = keyed_rows(table, survey, columns)
+    notes += table.notes
+    return rows
+
+
 def _merged(
-    files: dict[int, KeyedRows],
+    files: dict[int, list[KeyedRows]],
     survey: Survey,
     known_groups: Iterable[str],
     problems: Problems,
     notes: list[str],
     by_file: bool,
 ) -> Returns:
-    returns = merge(list(files.values()), survey, known_groups, problems, notes)
+    returns = merge([rows for file in files.values() for rows in file], survey, known_groups, problems, notes)
+    if survey.input.across:
+        returns = _without_placeholders(returns, survey, notes)
     if not by_file or len(files) == 1:
         return replace(returns, by_file=dict.fromkeys(files, returns) if by_file else None)
     groups = [group for group in returns.groups if group]
-    parts = {place: merge([file], survey, groups, problems, []) for place, file in files.items()}
-    return replace(returns, by_file={place: part.among(returns.series) for place, part in parts.items()})
+    parts = {place: merge(file, survey, groups, problems, []) for place, file in files.items()}
+    return replace(
+        returns,
+        by_file={
+            place: part.only(part.row_period < returns.periods.stop).among(returns.series)
+            for place, part in parts.items()
+        },
+    )
+
+
+def _without_placeholders(returns: Returns, survey: Survey, notes: list[str]) -> Returns:
+    """A published table has marks such as … for the rest of the year."""
+    has_figures = ~np.isnan(returns.values).all(axis=1)
+    last = returns.row_period[has_figures].max() if has_figures.any() else returns.periods[-1]
+    if last == returns.periods[-1]:
+        return returns
+    span = survey.calendar.range_label(range(last + 1, returns.periods.stop))
+    notes.append(f"The table's last periods have no figure yet, and were left out: {span}.")
+    return returns.only(returns.row_period <= last)
+
+
+def _refuse_mistyped_year(returns: Returns, calendar: Calendar) -> None:
+    """A run keeps such a return for later. Without a store it would decide the last period."""
+    periods = np.unique(returns.row_period)
+    after_a_gap = periods[1:][np.diff(periods) > max(calendar.per_year // 2, 1)]
+    for first in after_a_gap[after_a_gap > calendar.period_of(date.today())][:1]:
+        if (stray := returns.row_period >= first).mean() < 0.5:
+            raise InputError(
+                "Returns lie in the future, long after the others: "
+                f"{named_returns(returns.only(stray), calendar)}. "
+                "Correct the year."
+            )
 
 
 def _check_frequency(returns: Returns, survey: Survey) -> None:
@@ -193,26 +226,4 @@ def rule_notes(survey: Survey, returns: Returns | None = None) -> tuple[str, ...
             "The sums nearly always hold without their blank terms, but blanks are imputed as missing. "
             'If a blank means none, set blank = "zero" under [input].',
         )
-    return notes
-
-
-def _doubts_about_keys(returns: Returns) -> list[str]:
-    """Keys are codes, so they are never merged or dropped on a guess; the operator is told instead."""
-    notes = []
-    groups = [group for group in returns.groups if group]
-    for kind, names in (("unit", returns.series["unit"].unique().tolist()), ("group", groups)):
-        alike = defaultdict(list)
-        for name in names:
-            alike[" ".join(_WORDS.findall(plain(name).removesuffix(".0"))) or name].append(name)
-        if twins := [spellings for spellings in alike.values() if len(spellings) > 1]:
-            notes.append(
-                f"These {kind}s differ only in letter case, accents, punctuation or leading zeros, and were "
-                f"kept apart: {'; '.join(map(listed, twins[:5]))}{'; …' if len(twins) > 5 else ''}. "
-                "If they are the same, spell them the same."
-            )
-        if totals := list(filter(is_total, names)):
-            notes.append(
-                f"{listed(totals)} was read as a {kind} like any other. If it is the total of the others, "
-                "leave it out with drop under [input] in the survey file."
-            )
     return notes

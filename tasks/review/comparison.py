@@ -77,8 +77,8 @@ def _layout(path: Path, survey: Survey, columns: Mapping[str, str]) -> Survey:
         filters = {
             key: {c: v for c, v in getattr(options, key).items() if table.has(c)} for key in ("keep", "drop")
         }
-        reading = options.model_copy(
-            update={"blank": "missing", "periods_covered": None, "sheet": None} | filters
+        reading = options.as_plain_table().model_copy(
+            update={"blank": "missing", "periods_covered": None} | filters
         )
         keys, given = {}, {name: columns.get(name, v.column or name) for name, v in survey.variables.items()}
     present = set(table.labels(reading.variable_column).texts) if reading.variable_column else None

@@ -12,15 +12,21 @@ from ....config.errors import InputError
 from ....config.input import Input
 from ....config.loading import parse_survey
 from ....config.survey import UNBOUNDED
-from ....engine.rules.proposals import propose_bounds, propose_decimals, propose_parent
+from ....engine.panel.spec import Spec
+from ....engine.rules.proposals import find_means, propose_bounds, propose_decimals, propose_parent
 from ...tables.files import replacing
+from ...tables.keys import group_numbers
 from ...tables.returns import Returns
-from ..reading import expand, read_table
+from ..reading import expand
+from ..reading.header import Wanted
+from ..reading.keyed_rows import filter_rows
 from ..reading.merging import KEPT_LAST
+from ..reading.sources import read_tables
 from ..reading.text import counted, listed, plain
 from ..returns import read_returns
 from .questionnaire import as_questionnaire
 from .roles import Roles, find_frequency, find_roles
+from .shape import Settings, find_conventions, find_shape, find_year
 from .wording import CHOOSE_A_RULE, BoundsTable, Draft, DraftVariable, assignment
 
 _MOST_ROWS = 500_000
@@ -39,10 +45,10 @@ def draft_survey(
     paths = expand(sources)
     _check_target(target, paths, force)
     lines = [_setting(text) for text in settings]
-    options = parse_survey("\n".join([*_ANY_SURVEY, *lines]), "--input").input
+    options = _options(lines)
     undecided = "repeated" not in options.model_fields_set
     try:
-        draft = _outline(paths[0], given, options, lines)
+        draft, remarks = _outline(paths[0], given, options, lines)
         # The proposals are made from the returns as `impute` will read them.
         trial = replace(draft, settings=[*draft.settings, 'repeated = "last"']) if undecided else draft
         returns = read_returns(paths, parse_survey(trial.text(), "the draft"))
@@ -51,14 +57,18 @@ def draft_survey(
             f"{error}\n\nNo draft was written. Give init a setting as --input KEY=VALUE (such as --input "
             "dash=zero), and the columns with --unit, --group, --period and --variable."
         ) from None
-    draft = _with_proposals(draft, returns)
     notes = [note for note in returns.notes if not (undecided and note.startswith(KEPT_LAST))]
+    draft, returns = _without_means(draft, returns, remarks) if not given.variables else (draft, returns)
+    draft = _with_proposals(draft, returns)
+    failing = _count_failing(draft, returns)
     if len(notes) < len(returns.notes):
         draft = replace(draft, settings=[*draft.settings, CHOOSE_A_RULE])
         notes.append(f"Some rows have the same key. Choose a rule for them under [input] in {target}.")
     with replacing(target) as temporary:
         temporary.write_text(draft.text(), encoding="utf-8")
-    return _summary(returns, draft.roles), notes
+    share = failing / len(returns.values)
+    effect = f"As drafted, the edits would change {counted(failing, 'return')} ({share:.1%})."
+    return f"{_summary(returns, draft.roles)} {effect}", [*notes, *remarks]
 
 
 def _check_target(target: Path, sources: Sequence[Path], force: bool) -> None:
@@ -78,29 +88,75 @@ def _setting(text: str) -> str:
     return f"{key} = {value}" if value[:1] in ('"', "'", "[", "{") else assignment(key, value)
 
 
-def _outline(path: Path, given: Roles, options: Input, settings: list[str]) -> Draft:
-    """The columns, with every variable a ratio to the first."""
+def _outline(path: Path, given: Roles, options: Input, settings: list[str]) -> tuple[Draft, list[str]]:
+    """The columns, with every variable a ratio to the first; and notes."""
+    shape, notes = find_shape(path, given, options)
+    options, settings = _with_settings(settings, shape, options)
     given = replace(given, variable_column=options.variable_column, value_column=options.value_column)
-    table = read_table(path, optional=given.columns, options=options)
+    if options.across and not options.variable_column:
+        given = replace(given, variables=given.variables[:1] or ("value",))
+    named = () if options.across else tuple(given.columns)
+    wanted = Wanted(
+        optional=named, numeric=given.variables * bool(options.across and not options.value_column)
+    )
+    table = max(read_tables(path, wanted, options), key=len)
     if not len(table):
         raise InputError(f"{table.place}: has no rows. Give a file that has some periods of returns.")
+    conventions, remarks = find_conventions(table, options)
+    options, settings = _with_settings(settings, conventions, options)
+    table.fill_down(options.fill_down or ())
+    filter_rows(table, options)
+    if not len(table):
+        raise InputError("\n".join([*table.notes[-2:], "keep and drop leave no rows. Correct them."]))
     roles = find_roles(table, given)
+    options, settings = _with_settings(settings, find_year(table, roles.period, options), options)
     if roles.variable_column != given.variable_column:
-        settings = [
-            *settings,
-            *(assignment(k, getattr(roles, k)) for k in ("variable_column", "value_column")),
-        ]
+        long = {key: getattr(roles, key) for key in ("variable_column", "value_column")}
+        options, settings = _with_settings(settings, long, options)
     used = {table.name_of(column) for column in roles.columns}
     name = path.name.split(".")[0].encode(errors="replace").decode()
-    unused = [column for column in table.names if column not in used]
-    return Draft(
-        name,
-        roles,
-        _name_variables(roles.variables),
-        settings,
-        unused=unused,
-        frequency=find_frequency(table, roles.period),
-    )
+    unused = [column for column in table.names if column not in used and column != roles.value_column]
+    frequency = find_frequency(table, roles.period)
+    draft = Draft(name, roles, _name_variables(roles.variables), settings, unused=unused, frequency=frequency)
+    return draft, [*notes, *remarks]
+
+
+def _with_settings(lines: list[str], found: Settings, options: Input) -> tuple[Input, list[str]]:
+    """What the user has set stands."""
+    lines = [
+        *lines,
+        *(assignment(k, value) for k, value in found.items() if k not in options.model_fields_set),
+    ]
+    return _options(lines), lines
+
+
+def _options(lines: Sequence[str]) -> Input:
+    return parse_survey("\n".join([*_ANY_SURVEY, *lines]), "--input").input
+
+
+def _without_means(draft: Draft, returns: Returns, notes: list[str]) -> tuple[Draft, Returns]:
+    """A mean or a rate that is worked out from two other columns has no total, and follows from them."""
+    means, columns = find_means(returns.values[:_MOST_ROWS]), draft.roles.variables
+    for mean, (top, bottom) in means.items():
+        notes.append(
+            f"{listed([columns[mean]])} is {listed([columns[top]])} over {listed([columns[bottom]])}, and "
+            "was left "
+            "out: a mean has no total. To keep it, name each variable with --variable."
+        )
+    kept = [at for at in range(len(columns)) if at not in means]
+    roles = replace(draft.roles, variables=tuple(columns[at] for at in kept))
+    unused = [*draft.unused, *(columns[at] for at in means)]
+    draft = replace(draft, roles=roles, variables=[draft.variables[at] for at in kept], unused=unused)
+    return draft, replace(returns, values=returns.values[:, kept])
+
+
+def _count_failing(draft: Draft, returns: Returns) -> int:
+    survey = parse_survey(draft.text(), "the draft")
+    spec, values = Spec.of(survey, returns.groups), returns.values
+    if survey.input.blank == "zero":
+        values = np.where(np.isnan(values).all(axis=1, keepdims=True), values, np.nan_to_num(values))
+    group = group_numbers(returns.series, returns.groups)[returns.row_series]
+    return int(np.count_nonzero(~spec.hold(values[None], group, returns.periods[:1])))
 
 
 def _name_variables(columns: Sequence[str]) -> list[DraftVariable]:
@@ -115,10 +171,11 @@ def _with_proposals(draft: Draft, returns: Returns) -> Draft:
     rows = np.random.default_rng(0).permutation(len(returns.values))[:_MOST_ROWS]
     values, names = returns.values[rows], [variable.name for variable in draft.variables]
     group = pd.factorize(returns.series["group"], sort=True)[0].clip(0)[returns.row_series[rows]]
+    series = returns.row_series[rows]
     members = {str(name): group == at for at, name in enumerate(returns.groups)}
     decimals = [propose_decimals(column) for column in values.T]
     steps = [0.0 if places is None else 10.0**-places for places in decimals]
-    if questionnaire := as_questionnaire(draft, values, decimals, np.array(steps)):
+    if questionnaire := as_questionnaire(draft, values, series, decimals, np.array(steps)):
         return questionnaire
     variables = [replace(draft.variables[0], decimals=decimals[0])]
     bounds: BoundsTable = {}
@@ -126,7 +183,7 @@ def _with_proposals(draft: Draft, returns: Returns) -> Draft:
         per = propose_parent(values, at, group)
         variables.append(replace(draft.variables[at], per=names[per], decimals=decimals[at]))
         pairs = {
-            label: propose_bounds(values[own, at], values[own, per], (steps[at], steps[per]))
+            label: propose_bounds(values[own, at], values[own, per], (steps[at], steps[per]), series[own])
             for label, own in members.items()
         }
         if any(pair != UNBOUNDED for pair in pairs.values()):

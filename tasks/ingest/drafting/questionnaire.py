@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....engine.arrays import Floats
+from ....engine.arrays import Floats, Ints, Mask
 from ....engine.rules.linear.proposals import (
     blanks_are_zeros,
     propose_limits,
@@ -18,16 +18,18 @@ from .wording import Draft
 _LONGEST_DRAFTED_CHAIN = 8
 _NEGATIVE_SHARE, _FEWEST_NEGATIVE = 0.002, 3
 """Of the values that are not zero; fewer negative ones are taken for errors."""
+_FEWEST_IN_A_HABIT = 6
 _MOST_LIMITS = 30
 
 
 def as_questionnaire(
-    draft: Draft, values: Floats, decimals: Sequence[int | None], step: Floats
+    draft: Draft, values: Floats, series: Ints, decimals: Sequence[int | None], step: Floats
 ) -> Draft | None:
     negative, filled = (values < 0).sum(axis=0), (np.abs(values) > 0).sum(axis=0)
     signed = negative >= np.maximum(_NEGATIVE_SHARE * filled, np.minimum(_FEWEST_NEGATIVE, 0.05 * filled + 1))
     sums = propose_sums(values, step)
-    often_negative = (negative > 0.05 * filled) & signed
+    habitual = np.array([_is_a_habit(column < 0, series) for column in values.T])
+    often_negative, signed = ((negative > 0.05 * filled) & signed) | habitual, signed | habitual
     if not (len(sums) or often_negative.any() or len(step) > _LONGEST_DRAFTED_CHAIN):
         return None
     variables = [
@@ -58,6 +60,12 @@ def as_questionnaire(
             *(() if any(line.startswith("blank") for line in draft.settings) else blank),
         ],
     )
+
+
+def _is_a_habit(negative: Mask, series: Ints) -> bool:
+    """Of any one series."""
+    count = np.bincount(series, negative)
+    return bool((count >= np.maximum(_FEWEST_IN_A_HABIT, 0.1 * np.bincount(series))).any())
 
 
 def _written(rule: Floats, names: Sequence[str], size: Floats) -> tuple[int, str]:

@@ -1,33 +1,34 @@
 """What each column of an unknown file of returns appears to be."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
-from ....config.calendar import QUARTERLY, WEEKLY, read_period
+from ....config.calendar import MONTHLY, QUARTERLY, WEEKLY, read_period
 from ....config.errors import InputError
 from ....config.survey import MOST_VARIABLES
 from ....engine.arrays import Ints
 from ..reading.dates import NOT_A_MONTH, read_month_of_year, read_months, read_year
-from ..reading.frequencies import likely_calendar
+from ..reading.frequencies import OF_YEAR, likely_calendar
 from ..reading.header import is_figure, unnamed
 from ..reading.labels import Labels, combinations
+from ..reading.layout import is_dated, is_part_of_year, is_value, is_year
 from ..reading.stray_rows import skip_undated
 from ..reading.table import Table
 from ..reading.text import listed, plain
 
 _MOST_GROUPS = 40
 _LOOKED_AT = 2_000
+_TOP_HEADING = "heading 1"
 
 # Words in headers, in the languages whose months are read.
 _YEAR = {"year", "yr", "ano", "anio", "anyo", "annee", "jahr"}
 _MONTH = {"month", "mes", "mois", "monat", "period", "periodo", "periode"}
-_OF_YEAR = dict.fromkeys(["quarter", "qtr", "trimestre", "quartal"], QUARTERLY)
-_OF_YEAR |= dict.fromkeys(["week", "semana", "semaine", "woche"], WEEKLY)
-_PERIOD = _MONTH | set(_OF_YEAR) | {"date", "fecha", "data", "datum", "time", "zeit", "ym"}
+_PERIOD = _MONTH | set(OF_YEAR) | {"date", "fecha", "data", "datum", "time", "zeit", "ym"}
 _GROUP = {"group", "grupo", "groupe", "gruppe", "species", "especie", "espece", "tierart", "sector", "class"}
 _GROUP |= {
     "clase",
@@ -88,12 +89,19 @@ class Roles:
 
 
 def find_roles(table: Table, given: Roles) -> Roles:
-    period = given.period or _find_period(table)
+    if not table.is_reshaped and not given.period:
+        _refuse_mixed_frequencies(table)
+    period = given.period or (table.is_reshaped and _named_period(table)) or _find_period(table)
     skip_undated(table, period, table.names[:1], table.names)
     dated = combinations([table.labels(name) for name in period])[0]
     taken = {table.name_of(name) for name in (*period, *given.columns)}
     others = [name for name in table.names if name not in taken and _says_something(table, name, dated)]
     figures = [name for name in others if _holds_figures(table.labels(name)) and not _is_code(table, name)]
+    figures = [] if table.is_reshaped else figures
+    if table.is_reshaped and not (given.group or given.unit) and table.has(_TOP_HEADING):
+        is_coarse = len(table.labels(_TOP_HEADING).texts) <= _MOST_GROUPS
+        given = replace(given, group=_TOP_HEADING if is_coarse else None)
+        others = [name for name in others if name != given.group]
     fixed = [name for name in (given.group, given.variable_column) if name]
     unit = given.unit or _find_key(table, dated, fixed, [n for n in others if n not in figures], figures)
     figures = [name for name in figures if name not in unit]
@@ -128,6 +136,14 @@ def _share(labels: Labels, passed: Sequence[bool]) -> float:
     return float(rows @ np.array(passed) / max(rows.sum(), 1))
 
 
+def _named_period(table: Table) -> tuple[str, ...]:
+    """As a draft's settings name the parts of a wide table."""
+    if not table.has("period"):
+        return ("year", *[name for name in OF_YEAR if table.has(name)][:1]) * table.has("year")
+    has_years = any(_are(is_dated, table, "period")) or any(_are(is_year, table, "period"))
+    return ("year", "period") if table.has("year") and not has_years else ("period",)
+
+
 def _find_period(table: Table) -> tuple[str, ...]:
     """Of the columns that read as months, the first that is named like one; else a year and a month."""
     months, years, of_year = [], [], []
@@ -145,17 +161,57 @@ def _find_period(table: Table) -> tuple[str, ...]:
         if words & _PERIOD and _share(labels, [isinstance(read_month_of_year(t), int) for t in texts]) > 0.8:
             of_year.append(name)
     named = [name for words in (_MONTH, _PERIOD) for name in months if _words(name) & words]
-    of_year = [name for name in of_year if not _words(name) & _OF_YEAR.keys()]
+    of_year = [name for name in of_year if not _words(name) & OF_YEAR.keys()]
     if years and of_year and not (named and _words(named[0]) & _MONTH):
         return years[0], of_year[0]
     if not named and (other := _find_other_period(table, years, bool(months))):
         return other
     if not months:
+        if without_year := [
+            n for n in table.names if _share(table.labels(n), _are(is_part_of_year, table, n)) > 0.8
+        ]:
+            return (*years[:1], without_year[0])
+        if of_year:
+            return (of_year[0],)
         raise InputError(
             f"{table.place}: none of the columns {listed(table.names, 12)} holds periods. "
             "Name it with --period, or the year and the month with --period twice."
         )
     return ((named or months)[0],)
+
+
+def _are(test: Callable[[str], object], table: Table, name: str) -> list[bool]:
+    return [bool(test(text)) for text in table.labels(name).texts[:_LOOKED_AT]]
+
+
+def _refuse_mixed_frequencies(table: Table) -> None:
+    for name in table.names:
+        labels = table.labels(name)
+        if _share(labels, _are(read_period, table, name)) < 0.8 or len(labels.texts) > _LOOKED_AT:
+            continue
+        months = np.array([found[0].months if (found := read_period(text)) else 99 for text in labels.texts])[
+            labels.codes
+        ]
+        if len(np.unique(months[months < 99])) > 1:
+            finest = months.argmin()
+            others = [
+                n
+                for n in table.names
+                if n != name and _distinct([months, table.labels(n).codes]) == _distinct([months])
+            ]
+            marks = [
+                f'{other} = "{table.cells(other, np.array([finest]))[0]}"'
+                for other in others
+                if len(table.labels(other).texts) > 1
+            ]
+            remedy = (
+                f"Choose one with --input 'keep={{{marks[0]}}}'."
+                if marks
+                else "Give a file that has one, or --input keep."
+            )
+            raise InputError(
+                f"{table.place}, column {listed([name])}: has periods of several frequencies. {remedy}"
+            )
 
 
 def _find_other_period(table: Table, years: Sequence[str], has_months: bool) -> tuple[str, ...]:
@@ -168,14 +224,19 @@ def _find_other_period(table: Table, years: Sequence[str], has_months: bool) -> 
             return (name,)
         if _words(name) & _PERIOD and _share(labels, [bool(each) for each in found]) > 0.8:
             in_years.append(name)
-    places = [name for name in table.names if _words(name) & _OF_YEAR.keys()]
+    places = [name for name in table.names if _words(name) & OF_YEAR.keys()]
     return (years[0], places[0]) if years and places else () if has_months else tuple(in_years[:1])
 
 
 def find_frequency(table: Table, period: Sequence[str]) -> str:
     if len(period) == 1:
-        return likely_calendar(table.labels(period[0]).texts).frequency
-    return next((_OF_YEAR[word].frequency for word in _words(period[1]) & _OF_YEAR.keys()), "monthly")
+        labels = [f"2020-{text}" if is_part_of_year(text) else text for text in table.dates(period[0])]
+        return likely_calendar(labels).frequency
+    named = (OF_YEAR[word] for word in _words(period[1]) & OF_YEAR.keys())
+    years, places = (table.labels(name).texts for name in period)
+    marked = (found[0] for text in places if not text.isdecimal() and (found := read_period(f"2020-{text}")))
+    is_four_a_year = set(places) == set("1234") and len(years) > 2
+    return next(chain(named, marked), QUARTERLY if is_four_a_year else MONTHLY).frequency
 
 
 def _says_something(table: Table, name: str, dated: Ints) -> bool:
@@ -194,7 +255,9 @@ def _says_something(table: Table, name: str, dated: Ints) -> bool:
 def _holds_figures(labels: Labels) -> bool:
     """Markers of missing values may fill many rows, but are few as texts."""
     texts = [text for text in labels.texts[:_LOOKED_AT] if text]
-    figures = [is_figure(text) and not re.search(r"\d[-/:]\d", text) for text in texts]
+    figures = [
+        is_value(text) and any(map(str.isdigit, text)) and not re.search(r"\d[-/:]\d", text) for text in texts
+    ]
     return 2 * sum(figures) > len(texts)
 
 

@@ -20,7 +20,8 @@ _CHAIN = """\
 # the one to which its ratio varies least. `decimals` is the precision that the returns have."""
 _BOUNDS = """\
 # A return whose ratio breaks its bounds is corrected. These are the range of ordinary ratios in the
-# data, widened: replace them with what is physically possible. [0, inf] means no bounds."""
+# data, widened to what any unit reports steadily: replace them with what is physically possible.
+# [0, inf] means no bounds."""
 _VARIABLES = (
     "# `decimals` is the precision that the returns have. A value below zero is an error, unless `negative`."
 )
@@ -126,6 +127,8 @@ def _key(name: str) -> str:
 def _toml(value: object) -> str:
     if isinstance(value, tuple):
         return _toml(value[0]) if len(value) == 1 else f"[{', '.join(map(_toml, value))}]"
+    if isinstance(value, dict):
+        return f"{{ {', '.join(assignment(*item) for item in value.items())} }}"
     if isinstance(value, str):
         return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
     return "true" if value is True else f"{value:g}"

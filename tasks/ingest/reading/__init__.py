@@ -2,10 +2,10 @@
 
     table = read_table(path, ["unit", "period"], optional=["weight"])
 
-`read_table` opens CSV, TSV, workbooks, Parquet and DuckDB files, finds the header that has the
+`read_table` opens a file of any format that docs/input-files.md lists, finds the header that has the
 named columns, and leaves out titles, footnotes and empty rows. With no required names it keeps every
 column, and `optional` names only help to find the header and the sheet.
-`frame_table` does the same for a DataFrame. Columns are found in any letter case.
+Columns are found in any letter case.
 
     len(table), table.names, table.has("weight"), table.notes
     table.text("who")                    # array of str; "" where blank; `007` and `NA` stay as they are
@@ -20,8 +20,9 @@ Every getter raises `InputError` with file, row, column, value and remedy, and s
 `row` is a place in the getters' arrays. `fold` is the form in which names are compared.
 """
 
-from .sources import expand, frame_table, read_table
+from .paths import expand
+from .sources import read_table
 from .table import Table
 from .text import fold
 
-__all__ = ["Table", "expand", "fold", "frame_table", "read_table"]
+__all__ = ["Table", "expand", "fold", "read_table"]

@@ -30,6 +30,7 @@ _FILLERS = {"de", "del", "of", "m", "st", "nd", "rd", "th", "er", "o"}
 _TIME = re.compile(r"[t :]\d{1,2}:\d\d[\d:.,]*( ?[ap]\.? ?m\.?)?( ?(z|utc|[-+]\d\d:?\d*))?$")
 _ZONED_HOUR = re.compile(r"(\d{4})-(\d\d)-(\d\d)[t ](1\d|2[0-3]):[03]0:00(\.0+)? ?(z|utc|[-+]\d\d:?\d*)")
 _SERIALS = range(21916, 73051)  # 1960 to 2099: lower ones look like a mistyped year, such as 20240
+_DAY_ZERO = date(1899, 12, 30)
 _ORDERS = ("dmy", "mdy", "ymd")
 _MOST_FAILURES = 10_000
 
@@ -86,6 +87,18 @@ def read_months(labels: Sequence[str], order: str | None) -> list[Reading]:
             _LOST_ZERO if re.fullmatch(r"\d{4}\.1", t) else r for t, r in zip(labels, readings, strict=True)
         ]
     return readings
+
+
+def counted_from_1900(label: str, day_zero: date) -> str:
+    """A count of days from another beginning, as most spreadsheets would have it."""
+    found = re.fullmatch(r"([0-9]{5})(\.\d+)?", label)
+    return str(int(found[1]) + (day_zero - _DAY_ZERO).days) if found else label
+
+
+def is_span_of_months(label: str) -> bool:
+    """Such as "Jan-May 2026", the year so far."""
+    words = _words(plain(label))
+    return sum(word in _MONTH_OF_NAME for word in words) == 2 and len(words) <= 5
 
 
 def has_open_order(label: str) -> bool:
@@ -226,7 +239,7 @@ def _month(year: str, month: int, day: int | None = None) -> Reading:
 
 def _from_serials(serials: list[int]) -> list[Reading]:
     """A spreadsheet's counts of days, unless they may all be like 32024: 03/2024 with its zero lost."""
-    days = [date(1899, 12, 30) + timedelta(serial) for serial in serials]
+    days = [_DAY_ZERO + timedelta(serial) for serial in serials]
     at_edges = all(1 in (day.day, (day + timedelta(1)).day) for day in days)
     if not at_edges and all(1950 <= serial % 10_000 <= 2060 for serial in serials):
         return [NOT_A_MONTH] * len(serials)

@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -15,12 +14,14 @@ import pyarrow.csv
 
 from ....config.errors import InputError
 from ....config.input import Input
-from .encoding import Utf8, as_utf8
+from .encoding import Utf8
+from .fixed_width import likely_widths
 from .grid import Grid, skipped
 from .header import Wanted, find_header, is_figure, matches
-from .limits import HEAD_ROWS, MOST_ROW_BYTES, check_shape
+from .limits import HEAD_ROWS, MOST_ROW_BYTES, check_cells, check_shape
 from .problems import Problems
 from .remarks import is_footnote
+from .sheet import Sheet
 from .text import clean, counted, quoted
 
 _DELIMITERS = "\t;|,"  # a comma comes last, since it may be a decimal mark in a file that has another
@@ -35,6 +36,8 @@ class _Layout:
     header: int
     offset: int
     """Bytes before the first row under the header."""
+    as_written: list[str]
+    """The header's row; in `head` its names are completed from the rows above."""
 
     @property
     def named(self) -> int:
@@ -49,19 +52,42 @@ class _Layout:
         return usual if usual > own and not any("".join(row[self.named :]).strip() for row in body) else own
 
 
-def read_delimited(path: Path, wanted: Wanted, options: Input) -> Grid:
-    text = as_utf8(path, options.encoding)
-    layout = _find_layout(str(path), text, wanted, options.delimiter)
-    read = wanted.locate(str(path), layout.head[layout.header])
-    grid = Grid(
-        str(path), {}, np.empty(0, np.int32), delimiter=layout.delimiter, guessed_encoding=text.guessed
-    )
-    if text.guessed:
-        grid.notes.append(f"{path}: text that is not UTF-8 was read as Windows-1252.")
+class NoDelimiterError(InputError):
+    def __init__(self, place: str, widths: list[int]) -> None:
+        super().__init__(
+            f"{place}: no delimiter was found, and the fields seem to have a fixed width. Set widths = "
+            f"{widths} "
+            "under [input] in the survey file, or save it as CSV."
+        )
+        self.widths = widths
+
+
+def read_delimited(origin: Grid, text: Utf8, wanted: Wanted, options: Input) -> Grid:
+    layout, grid = _find_layout(origin.place, text, wanted, options.delimiter), origin.emptied()
+    grid.delimiter, read = layout.delimiter, wanted.locate(origin.place, layout.head[layout.header])
     grid.describe_head(layout.head, layout.header, read)
     if not _read_regular(grid, text, layout, read, wanted):
         _read_uneven(grid, text, layout, read, wanted)
     return grid
+
+
+def delimited_sheet(origin: Grid, text: Utf8, options: Input, most_rows: int | None = None) -> Sheet:
+    layout = _find_layout(origin.place, text, Wanted(), options.delimiter)
+    origin.delimiter, rows = layout.delimiter, list(layout.head)
+    rows[layout.header] = layout.as_written
+    if most_rows is None:
+        check_cells(origin.place, _count_lines(text, 0), max(map(len, rows)))
+        rows = [*rows[: layout.header + 1], *(row for _, row in _rows(origin.place, text, layout))]
+        usual = Counter(map(len, rows)).most_common(1)[0][0]
+        if short := [
+            at + 1 for at, row in enumerate(rows) if len(row) < usual and any(map(is_figure, row[1:]))
+        ]:
+            origin.notes.append(
+                f"{origin.place}: the last cells of {counted(len(short), 'short row')}, such as row "
+                f"{short[-1]}, "
+                "were taken as blank."
+            )
+    return Sheet.of_rows(origin, rows)
 
 
 def _find_layout(place: str, text: Utf8, wanted: Wanted, delimiter: str | None) -> _Layout:
@@ -79,6 +105,8 @@ def _find_layout(place: str, text: Utf8, wanted: Wanted, delimiter: str | None) 
     layout = max(layouts, key=lambda layout: _merit(layout, wanted))
     if sum(not c.isprintable() for c in "".join(layout.head[layout.header]) if not c.isspace()) > 3:
         raise InputError(f"{place}: is not a table of text. Save it as CSV, xlsx or Parquet.")
+    if _merit(layout, wanted) == (0, 0) and (widths := likely_widths(lines)):
+        raise NoDelimiterError(place, widths)
     return layout
 
 
@@ -89,8 +117,8 @@ def _layout(lines: list[str], delimiter: str, wanted: Wanted, declared: bool) ->
         head.append([] if declared and not head else row)
         ends.append(reader.line_num)
     header, names = find_header(head, wanted)
-    head[header] = names
-    return _Layout(delimiter, head, header, len("".join(lines[: ends[header]]).encode()))
+    as_written, head[header] = head[header], names
+    return _Layout(delimiter, head, header, len("".join(lines[: ends[header]]).encode()), as_written)
 
 
 def _merit(layout: _Layout, wanted: Wanted) -> tuple[int, int]:

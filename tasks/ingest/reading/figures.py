@@ -1,6 +1,7 @@
 """Numbers written as text. The decimal mark is decided once for a column, on evidence."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,13 +12,16 @@ import pyarrow as pa
 from ....config.input import Input
 from ....engine.arrays import Floats, Mask
 from .kernels import as_mask, pc
-from .text import fold
+from .text import fold, quoted
 
 MISSING = (
     *("na", "n/a", "n.a.", "n.a", "nd", "n/d", "n.d.", "n.d", "s/d", "s.d.", "k.a.", "nan", "null", "none"),
     *("#n/a", "#n/d", "#nv", "<na>", "\\n", ":", ".", "..", "...", "…", "x"),
 )
 DASHES = ("-", "--", "–", "—", "−")
+FLAGGED = r"^(.*[\d:])(?:\s+([bcdefprsuz]{1,2})|\s*[(\[]([a-z]{1,3})[)\]]|\s*([*†]+))$"
+"""A figure or a colon, and then a mark of its status. The letters leave out k, m, t and the
+like, which are units."""
 OTHER_MARK = {".": ",", ",": "."}
 _SPACES = " \xa0\u2009\u202f"
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
@@ -41,6 +45,23 @@ def sample(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     return pa.chunked_array([cells.slice(start, 100).combine_chunks() for start in starts])
 
 
+def _without_flags(text: pa.ChunkedArray, options: Input) -> tuple[pa.ChunkedArray, Counter[str]]:
+    own = "|".join(re.escape(fold(flag)).replace("\\ ", " ") for flag in options.flags)
+    flags, coded = Counter[str](), pa.array(map(fold, options.missing), pa.string())
+    for pattern in [rf"^(.*?[\d:])\s*({own})()()$"] * bool(own) + [FLAGGED]:
+        flagged = pc.and_not(pc.match_substring_regex(text, pattern), pc.is_in(text, coded))
+        if pc.any(flagged).as_py():
+            found = pc.replace_substring_regex(text.filter(flagged), pattern, r"\2\3\4").value_counts()
+            flags.update({each["values"]: each["counts"] for each in found.to_pylist()})
+            text = pc.if_else(flagged, pc.replace_substring_regex(text, pattern, r"\1"), text)
+    return text, flags
+
+
+def flags_note(place: str, flags: Counter[str]) -> str:
+    counts = ", ".join(f"{quoted(flag)} on {count:,}" for flag, count in flags.most_common(12))
+    return f"{place}: figures have flags beside them, and were kept as they are: {counts}."
+
+
 class NumberTexts:
     """A column of text, sorted into numbers, missing markers and the rest."""
 
@@ -49,7 +70,8 @@ class NumberTexts:
         if pc.any(pc.match_substring_regex(text, "^[−–'=]|-$")).as_py():
             text = pc.replace_substring_regex(text, r"""^(?:'([-+].+)|="(.*)")$""", r"\1\2")
             text = pc.replace_substring_regex(text, r"^(?:[−–](\d.*)|(\d[^-]*\d|\d)-)$", r"-\1\2")
-        self._text = text
+        self._text, self.flags = _without_flags(text, options)
+        text = self._text
         self.blank = as_mask(pc.equal(text, ""))
         self.marked_missing = self._among([*MISSING, *map(fold, options.missing)]) & ~self.blank
         self.dashes = self._among(DASHES) & ~self.marked_missing

@@ -12,6 +12,9 @@ from .dates import NOT_A_MONTH, Day, Reading, read_month_of_year, read_months
 from .limits import YEARS
 from .text import plain
 
+OF_YEAR = dict.fromkeys(["quarter", "qtr", "trimestre", "quartal"], QUARTERLY)
+OF_YEAR |= dict.fromkeys(["week", "semana", "semaine", "woche"], WEEKLY)
+"""Words in the name of a column that stands beside one of years."""
 _FEWEST_FOR_A_PATTERN = 3
 
 
@@ -49,6 +52,10 @@ def read_place_in_year(label: str, calendar: Calendar) -> Reading:
     return calendar.year_and_nth(found[1])[1] - 1
 
 
+def calendar_named(column: str) -> Calendar | None:
+    return OF_YEAR.get(plain(column))
+
+
 def of_another_calendar(found: Calendar, calendar: Calendar) -> str:
     return (
         f"is not a {calendar.noun}: the data are {found.frequency}, and the survey is {calendar.frequency}. "
@@ -58,6 +65,7 @@ def of_another_calendar(found: Calendar, calendar: Calendar) -> str:
             if found in CALENDARS.values()
             else "."
         )
+        + " If the file has several frequencies, choose its rows with keep under [input]."
     )
 
 

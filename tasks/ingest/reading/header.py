@@ -1,16 +1,23 @@
 """Which row is the header, and where in it the wanted columns are."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 
+from ....config.calendar import read_period
 from ....config.errors import InputError, did_you_mean
 from .limits import check_shape
 from .text import clean, fold, is_garbled, listed, plain, quoted
 
 Rows = Sequence[Sequence[str]]
+_MOST_HEADER_ROWS = 4
 _FIGURE = re.compile(r"[-+−]?[.,]?\d[\d.,'’\s/:-]*(?:[eEMQT][-+]?\d[\d:]*)?")
+
+
+class NoColumnsError(InputError):
+    """A file has none of the columns that are asked for."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +28,10 @@ class Wanted:
     optional: tuple[str, ...] = ()
     numeric: tuple[str, ...] = ()
     """Those of them that are known to hold numbers."""
+    period: tuple[str, ...] = ()
+
+    def without(self, name: str | None) -> "Wanted":
+        return replace(self, required=tuple(each for each in self.required if each != name))
 
     def found_in(self, row: Sequence[str]) -> int:
         """How many of the names that mark the header the row has."""
@@ -40,7 +51,8 @@ class Wanted:
             if len(places) > 1:
                 raise InputError(
                     f"{place}: columns {places[0] + 1} and {places[1] + 1} are both called {quoted(name)}. "
-                    "Rename or remove one."
+                    f"Rename one, or call it {quoted(f'{name} (column {places[1] + 1})')}, or put its group "
+                    "header before its name."
                 )
             if places:
                 found[places[0]] = names[places[0]]
@@ -48,8 +60,14 @@ class Wanted:
                 absent.append(name)
         if absent:
             others = [name for at, name in enumerate(names) if name and at not in found]
-            if not found and len(absent) > 1:
+            if self.period and self.period[-1] in absent and sum(map(bool, map(read_period, others))) > 1:
                 raise InputError(
+                    f"{place}: the periods run across the columns ({listed(others, 3)}). Set across = "
+                    f"{quoted(self.period[-1])} under [input] in the survey file, or let `surveymend "
+                    "init` draft it."
+                )
+            if not found and len(absent) > 1:
+                raise NoColumnsError(
                     f"{place}: has none of the columns {listed(absent, 12)}. Its header seems to be "
                     f"{listed(others, 12) or 'blank'}. Check that it is the right file, and has a header row."
                 )
@@ -87,16 +105,57 @@ def find_header(rows: Rows, wanted: Wanted) -> tuple[int, list[str]]:
             break
     if not any(scores):
         at = _header_by_shape(rows)
-        return at, list(rows[at])
+        return at, _qualified(rows, at, list(rows[at]), wanted)
     at = scores.index(max(scores))
     # In a header of two rows, the keys' names often stand in the upper and the variables' in the lower.
-    for lower in (at, at + 1):
-        if 0 < lower < len(rows):
-            pairs = zip_longest(rows[lower - 1], rows[lower], fillvalue="")
-            names = [below if below.strip() else above for above, below in pairs]
-            if wanted.found_in(names) > scores[at]:
-                return lower, names
-    return at, list(rows[at])
+    choices = [(at, _qualified(rows, at, list(rows[at]), wanted))]
+    for lower in range(max(at, 1), min(at + _MOST_HEADER_ROWS, len(rows))):
+        stacked = zip_longest(*rows[min(at, lower - 1) : lower + 1], fillvalue="")
+        names = [next((cell for cell in reversed(cells) if cell.strip()), "") for cells in stacked]
+        choices.append((lower, _qualified(rows, lower, names, wanted)))
+    if not wanted.required and (names := dict(choices).get(shaped := _header_by_shape(rows))):
+        return shaped, names  # a name that was found above it is that of a group of columns
+    return max(choices, key=lambda choice: wanted.found_in(choice[1]))
+
+
+def filled_across(rows: Rows) -> list[list[str]]:
+    """Header rows in which a group's label also names the columns after it, up to the next label in that row
+    or one above. A column that no row names stays blank."""
+    columns, last = [], [""] * len(rows)
+    for cells in zip_longest(*rows, fillvalue=""):
+        if (top := next((at for at, cell in enumerate(cells) if cell.strip()), None)) is not None:
+            last = [*last[:top], *cells[top:]]
+        columns.append([""] * len(rows) if top is None else last)
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def _qualified(rows: Rows, at: int, names: list[str], wanted: Wanted) -> list[str]:
+    """A column is also known with its group headers before its name, or with its number after it. It takes
+    such a name where that is asked for, or where it needs one to be told from another."""
+    sought = {_loose(name) for name in (*wanted.required, *wanted.optional)} - {
+        _loose(name) for name in names
+    }
+    repeats = Counter(filter(None, map(clean, names)))
+    if not sought and (wanted.required or max(repeats.values(), default=0) < 2):
+        return names
+    above = filled_across([*rows[max(at - _MOST_HEADER_ROWS + 1, 0) : at], names])[:-1]
+    longer = [
+        [
+            " ".join(dict.fromkeys(filter(None, map(clean, [*(row[k] for row in above[top:]), name]))))
+            for k, name in enumerate(names)
+        ]
+        for top in reversed(range(len(above)))
+    ]
+    qualified = list(names)
+    for k, name in enumerate(map(clean, names)):
+        others = [*(each[k] for each in longer), f"{name} (column {k + 1})"]
+        unique = [
+            each[k]
+            for each in longer
+            if not wanted.required and repeats[name] > 1 and each.count(each[k]) == 1
+        ]
+        qualified[k] = next(iter([other for other in others if _loose(other) in sought] + unique), names[k])
+    return qualified
 
 
 def _header_by_shape(rows: Rows) -> int:

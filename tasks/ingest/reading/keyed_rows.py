@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ....config.calendar import read_period
 from ....config.errors import InputError, did_you_mean
+from ....config.input import Input
 from ....config.survey import PERIODS_COVERED, Survey
 from ....engine.arrays import Floats, Ints
 from .frequencies import finer_calendar, of_another_calendar
-from .header import matches
+from .header import Wanted, matches
 from .labels import Labels
 from .stray_rows import skip_undated
 from .table import Table
@@ -48,7 +50,7 @@ class Columns:
     def of(cls, survey: Survey) -> "Columns":
         options = survey.input
         measures = _names(options.value_column) or _variable_columns(survey)
-        others = (*_names(options.variable_column), *options.keep, *options.drop)
+        others = (*_names(options.variable_column), *options.keep, *options.drop, *(options.fill_down or ()))
         dated = [
             name
             for name, each in zip(_variable_columns(survey), survey.measures.values(), strict=True)
@@ -65,6 +67,10 @@ class Columns:
                     f"The survey file uses {quoted(twice[0])} for two things. Correct one of them."
                 )
         return columns
+
+    @property
+    def wanted(self) -> Wanted:
+        return Wanted(tuple(self.required), self.sometimes, self.measures, self.period)
 
     @property
     def required(self) -> list[str]:
@@ -84,7 +90,8 @@ def keyed_rows(table: Table, survey: Survey, columns: Columns) -> KeyedRows:
     """Faults go to `table.problems`, and rows whose key is faulty are left out."""
     present = tuple(name for name in columns.measures if table.has(name))
     skip_undated(table, columns.period, columns.unit + columns.group, present)
-    _filter(table, survey)
+    filter_rows(table, survey.input)
+    _skip_other_calendars(table, survey)
     variable = _row_variables(table, survey)
     precisions = [variable.decimals for variable in survey.measures.values()]
     if variable is not None:  # one column holds them all
@@ -117,13 +124,24 @@ def keyed_rows(table: Table, survey: Survey, columns: Columns) -> KeyedRows:
     return KeyedRows(table.place, table.row_numbers[sound], unit, group, month[sound], values, variable)
 
 
+def _skip_other_calendars(table: Table, survey: Survey) -> None:
+    """A wide table often has a year's total beside its months."""
+    if table.is_reshaped and isinstance(survey.period, str):
+        labels = table.labels(survey.period)
+        others = labels.where(
+            lambda text: (found := read_period(text)) and found[0].months > survey.calendar.months
+        )
+        if not others.all():
+            table.skip(others, f"for longer periods than a {survey.calendar.noun}")
+
+
 def _refuse_finer_dates(table: Table, survey: Survey) -> None:
     """Only a monthly survey may sum its weeks or days."""
     if not isinstance(survey.period, str) or (
         survey.frequency == "monthly" and survey.input.repeated != "error"
     ):
         return
-    if finer := finer_calendar(table.labels(survey.period).texts, survey.input.date_order, survey.calendar):
+    if finer := finer_calendar(table.dates(survey.period), survey.input.date_order, survey.calendar):
         raise table.error(0, survey.period, of_another_calendar(finer, survey.calendar))
 
 
@@ -163,9 +181,9 @@ def _check_coverage(table: Table, survey: Survey, values: list[Floats], variable
         table.refuse("Periods", survey.input.value_column or column, wrong, complaint)
 
 
-def _filter(table: Table, survey: Survey) -> None:
-    rules = [("keep", *rule) for rule in survey.input.keep.items()]
-    rules += [("drop", *rule) for rule in survey.input.drop.items()]
+def filter_rows(table: Table, options: Input) -> None:
+    rules = [("keep", *rule) for rule in options.keep.items()]
+    rules += [("drop", *rule) for rule in options.drop.items()]
     unwanted = np.zeros(len(table), bool)
     for setting, column, values in rules:
         labels, sought = table.labels(column), {fold(value) for value in values}
@@ -188,12 +206,10 @@ def _row_variables(table: Table, survey: Survey) -> Ints | None:
     texts, measures = table.labels(column).texts, list(survey.measures.values())
     places = {text: found[0] for text in texts if (found := matches(text, names))}
     others = [text for text in texts if text and text not in places]
+    sheets = _names(survey.input.sheet) if column == survey.input.sheet_column else ()
     for at, name in enumerate(names):
-        if (
-            texts
-            and at not in places.values()
-            and not (measures[at].first or measures[at].last or measures[at].auxiliary)
-        ):
+        may_be_absent = measures[at].first or measures[at].last or measures[at].auxiliary
+        if texts and at not in places.values() and not may_be_absent and not matches(name, sheets):
             hint = did_you_mean(name, [quoted(text)[1:-1] for text in others[:1000]])
             raise InputError(
                 f"{table.place}, column {quoted(column)}: no row is for the variable {quoted(name)}.{hint} "

@@ -6,7 +6,9 @@ MOST_BYTES = 8 << 30
 """Of one text file, after decompression."""
 MOST_WORKBOOK_BYTES = 1 << 30
 MOST_WORKBOOK_CELLS = 30_000_000
-"""In the rectangle that a sheet's values span, all of which is held in memory."""
+"""In the rectangle that a sheet's values span, or a wide or fixed-width table: it is all held in memory."""
+MOST_MEMBERS = 1_000
+"""Of an archive."""
 MOST_EXPANSION = 100
 """Tables compress by 3 to 30 times, and a decompression bomb by hundreds."""
 ANY_EXPANSION_BYTES = 32 << 20
@@ -28,6 +30,14 @@ def check_size(place: str, stored: int, expanded: int, most: int = MOST_BYTES) -
         raise InputError(
             f"{place}: expands to over {MOST_EXPANSION} times its size, past the limit for compressed files. "
             "If it really is a table, save it as plain CSV."
+        )
+
+
+def check_cells(place: str, rows: int, columns: int, remedy: str = "Split it into several files.") -> None:
+    if rows * columns > MOST_WORKBOOK_CELLS:
+        raise InputError(
+            f"{place}: its values span {rows:,} rows and {columns:,} columns; the limit is "
+            f"{MOST_WORKBOOK_CELLS:,} cells. {remedy}"
         )
 
 

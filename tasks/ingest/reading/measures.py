@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from ....config.input import Input
 from ....engine.arrays import Floats, Mask
-from .figures import OTHER_MARK, DecimalMark, NumberTexts, decide_mark, holds, sample, to_floats
+from .figures import OTHER_MARK, DecimalMark, NumberTexts, decide_mark, flags_note, holds, sample, to_floats
 from .grid import SHEET_CELL, Grid
 from .kernels import as_mask, pc
 from .text import cell_text, counted, listed, quoted
@@ -19,7 +19,9 @@ _USUAL_MARKERS = ("NA", "NULL", ".", "\\N")
 """What R, SAS, Stata and databases write, in files that are otherwise plain."""
 _SETTING = "under [input] in the survey file"
 _TEXT = (
-    f"is not a number. Correct it or, if it means missing in a return, list it in missing = [...] {_SETTING}."
+    "is not a number. Correct it or, if it means missing in a return, list it in missing = [...] "
+    f"{_SETTING}. "
+    "A mark beside a figure goes in flags = [...]."
 )
 _DASH = (
     "means zero at some agencies and missing at others. Replace it with 0 or a blank or, for returns, "
@@ -122,6 +124,8 @@ class Measures:
         elif self._options.dash == "zero":
             values[figures.dashes] = 0
         self._note_missing(figures.marked_missing, text)
+        if figures.flags:
+            self.notes.append(flags_note(self._place, figures.flags))
         return values
 
     def _note_missing(self, rows: Mask, cells: pa.ChunkedArray) -> None:

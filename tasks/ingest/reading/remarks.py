@@ -19,5 +19,11 @@ def is_footnote(cell: str) -> bool:
     return _FOOTNOTE.match(plain(cell)) is not None
 
 
+def mentions_total(cell: str) -> bool:
+    """As in "Total scripts" or a pivot table's "North Total"."""
+    words = plain(cell).split()
+    return any(_TOTAL.fullmatch(word) for word in words[:1] + words[-1:])
+
+
 def is_total(cell: str) -> bool:
     return _TOTAL.fullmatch(plain(cell)) is not None

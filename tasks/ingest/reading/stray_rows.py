@@ -6,9 +6,10 @@ import numpy as np
 
 from ....config.calendar import read_period
 from ....engine.arrays import Ints, Mask
-from .dates import NOT_A_MONTH, read_month_of_year, read_months
+from .dates import NOT_A_MONTH, is_span_of_months, read_month_of_year, read_months
 from .header import is_figure
-from .remarks import is_footnote, is_total
+from .layout import is_part_of_year
+from .remarks import is_footnote, mentions_total
 from .table import Table
 from .text import fold
 
@@ -65,6 +66,7 @@ def skip_undated(table: Table, period: Sequence[str], keys: Sequence[str], measu
     if len(period) == 1:
         readings = read_months(labels.texts, None)
         undated = {text for text, found in zip(labels.texts, readings, strict=True) if found == NOT_A_MONTH}
+        undated = {text for text in undated if not is_part_of_year(text)}
         other_periods = set(filter(read_period, undated))
         undated -= other_periods if 2 * len(other_periods) > len(labels.texts) else set()
     else:
@@ -80,7 +82,11 @@ def skip_undated(table: Table, period: Sequence[str], keys: Sequence[str], measu
     dates, names, figures = (_cells(table, rows, columns) for columns in (period, keys, measures))
     totals, remarks, example = [], [], ""
     for row, when, who, values in zip(rows, dates, names, figures, strict=True):
-        if any(map(is_total, when)) or (not when[-1] and any(map(is_total, who))):
+        if (
+            any(map(mentions_total, when))
+            or is_span_of_months(when[-1])
+            or (not when[-1] and any(map(mentions_total, who)))
+        ):
             totals.append(row)
         elif _is_remark(when, who, values):
             remarks.append(row)

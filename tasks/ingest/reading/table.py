@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -10,23 +11,25 @@ from ....config.calendar import MONTHLY, Calendar
 from ....config.errors import InputError
 from ....config.input import Input
 from ....engine.arrays import Floats, Ints, Mask
-from .dates import Reading, has_open_order, read_spans, read_year
-from .frequencies import read_periods, read_place_in_year
-from .grid import SHEET_CELL, Grid, skipped
+from .dates import Reading, counted_from_1900, has_open_order, read_spans, read_year
+from .frequencies import calendar_named, of_another_calendar, read_periods, read_place_in_year
+from .grid import SHEET_CELL, Grid, column_letters, skipped
 from .header import matches, no_column
 from .kernels import pc
 from .labels import Labels, combinations
 from .measures import Measures
 from .problems import EXAMPLES, Problems
-from .text import cell_text, clean, is_garbled, listed, quoted, unguard
+from .text import cell_text, clean, counted, is_garbled, listed, quoted, unguard
+from .years import with_year
 
 _BLANK_PART = "_"
 _ROUNDED_CODE = re.compile(r"\d[.,]\d+E\+\d\d")
 _BLANK = "is blank. Fill it in, or remove the row."
+_BLANK_KEY = f"{_BLANK} If a label stands on its first row only, list the column in fill_down under [input]."
 
 
 class Table:
-    """Get one from `read_table` or `frame_table`."""
+    """Get one from `read_table`."""
 
     def __init__(self, grid: Grid, options: Input, numeric: Sequence[str] = ()) -> None:
         """`numeric` names the columns that are known to hold numbers."""
@@ -50,6 +53,15 @@ class Table:
     def row_numbers(self) -> Ints:
         """(row,); as a spreadsheet shows them."""
         return self._grid.rows
+
+    @property
+    def is_reshaped(self) -> bool:
+        """Its rows are a wide table's cells."""
+        return self._grid.source_columns is not None
+
+    @property
+    def context(self) -> dict[str, str]:
+        return self._grid.context
 
     def has(self, column: str) -> bool:
         return bool(matches(column, self.names))
@@ -77,7 +89,8 @@ class Table:
             texts = [_join(part, separator) for part in parts]
             self._refuse_collisions(columns, parts, texts)
             keys = Labels(codes, texts)
-        self.refuse("Blank keys", columns[0], keys.where(lambda text: not text), _BLANK)
+            self._check_blank_parts(columns, keys)
+        self.refuse("Blank keys", columns[0], keys.where(lambda text: not text), _BLANK_KEY)
         return keys
 
     def numbers(self, column: str, decimals: int | None = None) -> Floats:
@@ -101,7 +114,8 @@ class Table:
         if not isinstance(column, str):
             return self._years_and_places(column[0], column[1], calendar, blank)
         texts = self.labels(column).texts
-        readings = read_periods(texts, self._options.date_order, calendar)
+        readings = read_periods(self.dates(column), self._options.date_order, calendar)
+        readings = with_year(texts, readings, calendar, self._options.year, self._grid.context)
         for text, period in zip(texts, readings, strict=True):
             if isinstance(period, int) and not self._options.date_order and has_open_order(text):
                 self.notes.append(
@@ -112,11 +126,18 @@ class Table:
                 break
         return self._interpret(column, readings, blank)
 
+    def dates(self, column: str) -> list[str]:
+        """The distinct texts of a column of periods, with any counts of days as from 1900."""
+        texts, day_zero = self.labels(column).texts, self._grid.day_zero
+        return [counted_from_1900(text, day_zero) for text in texts] if day_zero else texts
+
     def _years_and_places(self, year: str, place: str, calendar: Calendar, blank: int | None) -> Ints:
         if blank is not None:
             no_year, no_place = (self.labels(part).where(lambda text: not text) for part in (year, place))
             self.refuse("Periods", year, no_year & ~no_place, _BLANK)
             self.refuse("Periods", place, no_place & ~no_year, _BLANK)
+        if len(self) and (named := calendar_named(place)) and named != calendar:
+            raise self.error(0, place, of_another_calendar(named, calendar))
         januaries = [read_year(text) for text in self.labels(year).texts]
         starts = [
             j if isinstance(j, str) else calendar.number(MONTHLY.year_and_nth(j)[0], 1) for j in januaries
@@ -129,7 +150,7 @@ class Table:
         return periods
 
     def spans(self, column: str) -> tuple[Ints, Ints]:
-        spans = read_spans(self.labels(column).texts, self._options.date_order)
+        spans = read_spans(self.dates(column), self._options.date_order)
         first, last = (self._interpret(column, [span[end] for span in spans], None) for end in (0, 1))
         return first, last
 
@@ -162,13 +183,60 @@ class Table:
         if not rows.any():
             return
         grid, kept = self._grid, ~rows
-        self.notes.append(skipped(self.place, why, grid.rows[rows], example))
+        if grid.source_columns is None:
+            self.notes.append(skipped(self.place, why, grid.rows[rows], example))
+        else:
+            first = f"{column_letters(grid.source_columns[rows][0])}{grid.rows[rows][0]}"
+            self.notes.append(
+                f"{self.place}: skipped {counted(int(rows.sum()), 'cell')} {why}, such as {first}."
+            )
+            grid.source_columns = grid.source_columns[kept]
         grid.rows, self.faulty = grid.rows[kept], self.faulty[kept]
         for name, cells in grid.columns.items():
             grid.columns[name] = cells.filter(kept)
         self._labels = {
             name: Labels.compact(old.codes[kept], old.texts) for name, old in self._labels.items()
         }
+
+    def fill_down(self, columns: Sequence[str]) -> None:
+        """Give each blank the label above it, unless one of these columns to its left has a new label."""
+        begins = np.zeros(len(self), bool)
+        for name in sorted(map(self.name_of, columns), key=self.names.index):
+            labels = self.labels(name)
+            begins |= self._starts_of_rows() & labels.where(bool)
+            source = np.maximum.accumulate(np.arange(len(self)) * begins)
+            self._grid.columns[name] = self._grid.columns[name].take(source)
+            del self._labels[name]
+
+    def is_on_first_rows_only(self, column: str) -> bool:
+        """As a pivot table writes a label: once, above some blanks."""
+        labels = self.labels(column)
+        starts = self._starts_of_rows()
+        codes, filled = labels.codes[starts], labels.where(bool)[starts]
+        repeats = filled[1:] & (codes[1:] == codes[:-1])
+        return bool(len(codes) and filled[0] and not repeats.any() and 3 * np.sum(~filled) >= len(codes))
+
+    def _starts_of_rows(self) -> Mask:
+        return np.diff(self._grid.rows, prepend=-1) != 0
+
+    def _check_blank_parts(self, columns: Sequence[str], keys: Labels) -> None:
+        for column, later in pairwise(columns):
+            blank = ~self.labels(column).where(bool) & self.labels(later).where(bool)
+            if not blank.any() or self._options.fill_down is not None:
+                continue
+            if self.is_on_first_rows_only(column):
+                complaint = (
+                    "is blank, as if its label stood on its first row only. That would make new units. "
+                    "Set fill_down "
+                    f"= [{quoted(column)}] under [input] in the survey file, or fill_down = [] if the "
+                    "blanks are meant."
+                )
+                self.refuse("Blank keys", column, blank, complaint)
+            else:
+                example = quoted(keys.texts[keys.codes[blank.argmax()]])
+                self.notes.append(
+                    f"{self.place}, column {quoted(column)}: blanks make units such as {example}."
+                )
 
     def refuse(self, kind: str, column: str, rows: Mask, complaint: str | Callable[[int], str]) -> None:
         """Report a fault in the key or month of `rows`, if there are any."""
@@ -192,7 +260,13 @@ class Table:
     def _describe(self, row: int, name: str, complaint: str) -> str:
         text = self.cells(name, np.array([row]))[0]
         value = quoted(text) if text else "the cell"
-        return f"{self.place}, row {self._grid.rows[row]}, column {quoted(name)}: {value} {complaint}"
+        source = self._grid.source_columns
+        where = (
+            f"column {quoted(name)}"
+            if source is None
+            else f"column {column_letters(source[row])}, {quoted(name)}"
+        )
+        return f"{self.place}, row {self._grid.rows[row]}, {where}: {value} {complaint}"
 
     def name_of(self, column: str) -> str:
         """As the file spells it."""

@@ -102,16 +102,16 @@ def _identifier(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
-def read_frame(frame: pd.DataFrame, wanted: Wanted) -> Grid:
+def read_frame(frame: pd.DataFrame, wanted: Wanted, place: str = "the DataFrame") -> Grid:
     """Named levels of the index count as columns. Rows are numbered by position, from 0."""
     levels = [name for name in frame.index.names if isinstance(name, str) and name not in frame.columns]
     names = [str(name) for name in [*frame.columns, *levels]]
     columns = {}
-    for at, name in wanted.locate("the DataFrame", names).items():
+    for at, name in wanted.locate(place, names).items():
         level = at - frame.shape[1]
         cells = frame.iloc[:, at] if level < 0 else pd.Series(frame.index.get_level_values(levels[level]))
         columns[name] = _from_pandas(cells)
-    return Grid("the DataFrame", columns, np.arange(len(frame), dtype=np.int32))
+    return Grid(place, columns, np.arange(len(frame), dtype=np.int32))
 
 
 def _from_pandas(cells: pd.Series) -> pa.ChunkedArray:

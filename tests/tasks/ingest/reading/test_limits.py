@@ -1,12 +1,15 @@
 import gzip
+import io
 import tracemalloc
 import zipfile
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 import pytest
 
 from surveymend.config.errors import InputError
+from surveymend.tasks.ingest.reading import limits
 from surveymend.tasks.ingest.returns import read_returns
 
 HEAD = "unit,species,month,heads,kg\n"
@@ -52,5 +55,43 @@ def test_past_a_limit(content, message, read):
 
 
 def test_a_year_that_is_possible_but_far_off_is_pointed_out(read):
-    (note,) = read(HEAD + "A,x,2024-01,1,2\nA,x,2042-03,1,2\nA,x,2024-02,1,2\n").notes
-    assert "row 3: 2042-03 is 217 months away" in note
+    (note,) = read(HEAD + "A,x,2024-01,1,2\nA,x,2004-03,1,2\nA,x,2024-02,1,2\n").notes
+    assert "row 3: 2004-03 is 238 months away" in note
+
+
+def test_a_year_in_the_future_is_refused(read):
+    with pytest.raises(InputError, match=r'in the future.*"A \(x\)" for 2142-03'):
+        read(HEAD + "A,x,2024-01,1,2\nA,x,2142-03,1,2\nA,x,2024-02,1,2\n")
+
+
+def test_the_limits_hold_for_archives(tmp_path, survey):
+    with zipfile.ZipFile(tmp_path / "bomb.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("returns.csv", bytes(40 << 20))
+    with zipfile.ZipFile(tmp_path / "many.zip", "w") as archive:
+        for number in range(1001):
+            archive.writestr(f"{number}.csv", HEAD)
+    with zipfile.ZipFile(tmp_path / "nested.zip", "w") as archive:
+        archive.writestr("inner.zip", _zipped(HEAD))
+    with pytest.raises(InputError, match=r"(?s)expands to over.*more than 1,000 files.*within an archive"):
+        read_returns([tmp_path], survey())
+
+
+def _zipped(text):
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        archive.writestr("returns.csv", text)
+    return content.getvalue()
+
+
+@pytest.mark.parametrize("settings", ['across = "month"', "widths = [4, 4, 4, 4]"])
+def test_a_table_that_is_held_in_memory_has_a_limit_of_cells(settings, read, monkeypatch):
+    monkeypatch.setattr(limits, "MOST_WORKBOOK_CELLS", 100)
+    content = "u,s,2024-01,1\n" + "A,x,1,2\n" * 30
+    with pytest.raises(InputError, match="the limit is 100 cells"):
+        read(content, settings, variables="[variables.heads]")
+
+
+def test_a_statistical_package_file_has_the_limit_of_rows(tmp_path, survey, monkeypatch):
+    monkeypatch.setattr(limits, "MOST_ROWS", 10)
+    pd.DataFrame({"unit": ["A"] * 11}).to_stata(tmp_path / "long.dta")
+    with pytest.raises(InputError, match="more than the limit of 10 rows"):
+        read_returns([tmp_path / "long.dta"], survey())

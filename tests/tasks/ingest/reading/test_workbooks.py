@@ -1,9 +1,12 @@
+import re
+import zipfile
 from datetime import date
 
 import openpyxl
 import pytest
 import xlsxwriter
 import xlwt
+from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from surveymend.config.errors import InputError
 from surveymend.tasks.ingest.returns import read_returns
@@ -111,3 +114,86 @@ def test_damaged_workbooks(book, survey, save):
     for content in (whole[:-300], b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(600)):
         with pytest.raises(InputError, match=r"(?i)save it again"):
             read_returns([save(content, "damaged.xlsx")], survey())
+
+
+def test_a_zero_that_stands_for_a_formula_never_calculated_is_refused(tmp_path, survey):
+    with xlsxwriter.Workbook(tmp_path / "returns.xlsx") as workbook:
+        sheet = workbook.add_worksheet()
+        sheet.write_row(0, 0, HEADER)
+        sheet.write_row(1, 0, ["A", "x", 202401, 5, "=D2*3"])
+    with pytest.raises(InputError, match=r"row 2.*a formula saved without its result"):
+        read_returns([tmp_path / "returns.xlsx"], survey())
+
+
+def _rewrite_sheet(path, change):
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name).decode() for name in archive.namelist()}
+    before = parts["xl/worksheets/sheet1.xml"]
+    parts["xl/worksheets/sheet1.xml"] = change(before)
+    assert parts["xl/worksheets/sheet1.xml"] != before
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in parts.items():
+            archive.writestr(name, content)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda xml: re.sub(r"<(/?)(?=\w)", r"<\1x:", xml).replace("xmlns=", "xmlns:x="),
+        lambda xml: xml.replace("<v>", "\n  <v>").replace("</c>", "\n</c>\n"),
+        lambda xml: re.sub(r' r="\w+"', "", xml),
+    ],
+    ids=["prefix", "indentation", "no addresses"],
+)
+def test_an_error_is_seen_however_the_xml_is_written(change, book, survey):
+    (path,) = book({"Data": [HEADER, ROWS[0], ["B", "x", "2024-01", 1, "#DIV/0!"]]})
+    _rewrite_sheet(path, change)
+    with pytest.raises(InputError, match='row 3, column "kg": "#DIV/0!" is not a number'):
+        read_returns([path], survey())
+
+
+def test_a_newer_kind_of_error_in_an_unused_column_does_not_refuse_the_workbook(book, survey, rows):
+    (path,) = book({"Data": [[*HEADER, "remark"], [*ROWS[0], "#DIV/0!"]]})
+    _rewrite_sheet(path, lambda xml: xml.replace("#DIV/0!", "#SPILL!"))
+    assert rows(read_returns([path], survey())) == EXPECTED[:1]
+
+
+def test_an_error_in_xls_is_no_blank(tmp_path, survey):
+    workbook = xlwt.Workbook()
+    sheet = workbook.add_sheet("Data")
+    for row, cells in enumerate([HEADER, ["A", "x", "2024-01", 1]]):
+        for column, cell in enumerate(cells):
+            sheet.write(row, column, cell)
+    sheet.row(1).set_cell_error(4, "#DIV/0!")
+    workbook.save(tmp_path / "returns.xls")
+    with pytest.raises(InputError, match='row 2, column "kg": "#DIV/0!" is not a number'):
+        read_returns([tmp_path / "returns.xls"], survey())
+
+
+@pytest.mark.parametrize("cell", [date(2024, 3, 1), 43890])
+def test_days_are_counted_from_1904_where_the_workbook_says_so(cell, book, survey, rows):
+    path = book(
+        {"Data": [HEADER, ["A", "x", cell, 1, 2]]},
+        lambda sheet: setattr(sheet.parent, "epoch", CALENDAR_MAC_1904),
+    )
+    assert rows(read_returns(path, survey())) == [("A", "x", "2024-03", 1, 2)]
+
+
+def test_a_sheet_for_each_year(book, survey, rows):
+    path = book({f"Year {year}": [HEADER, ["A", "x", "March", year, 2]] for year in (2023, 2024)})
+    found = read_returns(path, survey('sheet = ["Year 2023", "Year 2024"]\nyear = "sheet"'))
+    assert rows(found) == [("A", "x", "2023-03", 2023, 2), ("A", "x", "2024-03", 2024, 2)]
+
+
+def test_a_sheet_for_each_group_or_variable(book, survey, rows):
+    path = book({name: [["unit", "month", "heads", "kg"], ["A", "2024-01", 1, 2]] for name in "xy"})
+    found = read_returns(path, survey('sheet = ["x", "y"]\nsheet_column = "species"'))
+    assert rows(found) == [("A", "x", "2024-01", 1, 2), ("A", "y", "2024-01", 1, 2)]
+
+    header = ["unit", "species", "2024-01", "2024-02"]
+    path = book({"heads": [header, ["A", "x", 1, 2]], "kg": [header, ["A", "x", 3, 4]]})
+    settings = 'across = "month"\nsheet_column = "of"\nvariable_column = "of"\nvalue_column = "value"\n'
+    found = read_returns(path, survey(settings + 'sheet = ["heads", "kg"]'))
+    assert rows(found) == [("A", "x", "2024-01", 1, 3), ("A", "x", "2024-02", 2, 4)]
+    with pytest.raises(InputError, match='no row is for the variable "kg"'):
+        read_returns(path, survey(settings + 'sheet = "heads"'))
