@@ -14,11 +14,12 @@ definitions:
         DO_NOT_TRACK: "1"
         PREFECT_SERVER_ANALYTICS_ENABLED: "false"
 
+# Set no concurrency limit: a machine that stops in mid-run would keep its slot, and block the schedule with no
+# failure. The store's lock keeps runs apart, and `prefect worker start --limit 1` makes them queue.
 deployments:
   - name: monthly
     entrypoint: surveymend.flows.monthly.run
     work_pool: *pool
-    concurrency_limit: 1
     schedules:
       - cron: "0 6 15 * *"
         timezone: UTC
@@ -31,7 +32,6 @@ deployments:
   - name: range
     entrypoint: surveymend.flows.monthly.backfill
     work_pool: *pool
-    concurrency_limit: 1
     parameters:
       survey: survey.toml
       store: store

@@ -49,6 +49,8 @@ class Production(Section):
     shard_size: int | None = Field(default=None, ge=1)
     dask: str | None = None
     """`local`, or a scheduler's address."""
+    dask_timeout: float = Field(default=120, gt=0)
+    """The seconds for which a run waits while the cluster has no worker."""
 
     def schedule(self, calendar: Calendar) -> str:
         return self.cron if "cron" in self.model_fields_set else _CRONS[calendar.frequency]

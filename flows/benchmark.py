@@ -57,7 +57,7 @@ def _run_stages(request: BenchmarkRequest, show: Show) -> BenchmarkSummary:
     with job.folder() as folder:
         show("Benchmarking", 0, 0)
         gather(job, folder)
-        with shard_runner(job.workers, job.survey.production.dask, job.is_large) as runner:
+        with shard_runner(job.workers, job.survey.production, job.is_large) as runner:
             for done in fan_out(runner, adjust, folder, job.shards):
                 show("Benchmarking", done, job.shards + 1)
         return publish(job, folder)

@@ -195,7 +195,7 @@ def _carry_out(request: Callable[[], Request]) -> RunSummary:
         with (
             open_job(request()) as job,
             first_causes(),
-            shard_runner(job.workers, job.survey.production.dask, job.is_large) as runner,
+            shard_runner(job.workers, job.survey.production, job.is_large) as runner,
         ):
             job.flow_run = flow_run.id
             tasks = Tasks(

@@ -6,6 +6,7 @@ up if a slow machine takes 20 seconds to start it. This one keeps its records in
 
 import asyncio
 import os
+import secrets
 import socket
 import subprocess
 import sys
@@ -33,6 +34,8 @@ class TemporaryServer:
 
     def __init__(self) -> None:
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
+        self.login = f"surveymend:{secrets.token_hex()}"
+        """Its own, whatever the user has set for another server."""
         self._process, self._begun = self._start(), False
 
     def begin(self) -> None:
@@ -78,8 +81,10 @@ class TemporaryServer:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
-            env=os.environ | _SETTINGS,
-            start_new_session=True,  # so that it is still there to record a run that Ctrl-C has stopped
+            env=os.environ | _SETTINGS | {"PREFECT_SERVER_API_AUTH_STRING": self.login},
+            # In a group of its own, it is still there to record a run that Ctrl-C has stopped.
+            start_new_session=sys.platform != "win32",
+            creationflags=subprocess.CREATE_NEW_PROCESS_GROUP if sys.platform == "win32" else 0,
         )
 
     def _end(self) -> int:

@@ -4,14 +4,19 @@ import asyncio
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
+from itertools import islice
 from pathlib import Path
 from typing import Self
+from zoneinfo import ZoneInfo
 
 from ..config.errors import InputError
 from ..config.loading import load_survey
 from ..config.production import check_cron, check_timezone
 from ..tasks.store import Store, writing
 from .session import check_server
+
+_COMPARED = 60  # run times
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,7 @@ class Schedule:
 
         from .monthly import run
 
+        upcoming = next_runs(self.cron, self.timezone)
         if not PREFECT_API_URL.value():
             raise InputError(
                 "A schedule needs a Prefect server that keeps running, and none is configured. Start one "
@@ -77,9 +83,29 @@ class Schedule:
         on_ready(
             [
                 f'Serving the deployment run/{self.name} on the schedule "{self.cron}", {self.timezone}.',
+                f"The next runs are at {', '.join(f'{time:%Y-%m-%d %H:%M}' for time in upcoming)}.",
                 f"It reads the new files in {self.inbox}. Ctrl-C stops it.",
                 f"To run it now: prefect deployment run 'run/{self.name}' --param period=YYYY-MM",
             ]
         )
         with suppress(KeyboardInterrupt):
             asyncio.run(runner.start())
+
+
+def next_runs(cron: str, timezone: str) -> list[datetime]:
+    """As Prefect will schedule them. A schedule that it reads otherwise than cron does is refused."""
+    from cronsim import CronSim
+    from prefect.server.schemas.schedules import CronSchedule
+
+    now = datetime.now(ZoneInfo("UTC")).replace(second=30)
+
+    def by_prefect(zone: str, count: int) -> list[datetime]:
+        return [*asyncio.run(CronSchedule(cron=cron, timezone=zone).get_dates(count, start=now))]
+
+    with suppress(ValueError):
+        if by_prefect("UTC", _COMPARED) == list(islice(CronSim(cron, now), _COMPARED)):
+            return by_prefect(timezone, 3)
+    raise InputError(
+        f'Prefect cannot keep the schedule "{cron}", or reads it otherwise than cron does. '
+        'Give five plain fields (minute, hour, day, month and weekday), as in "0 6 15 * *".'
+    )

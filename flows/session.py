@@ -24,7 +24,7 @@ def server_on_standby() -> Iterator[TemporaryServer | None]:
 @contextmanager
 def prefect_session(say: Callable[[str], None], standby: TemporaryServer | None = None) -> Iterator[None]:
     """Use the configured server, or else a temporary one. A flow's failure is raised as its first cause."""
-    from prefect.settings import PREFECT_API_URL, temporary_settings
+    from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
 
     with ExitStack() as stack:
         if PREFECT_API_URL.value():
@@ -43,7 +43,8 @@ def prefect_session(say: Callable[[str], None], standby: TemporaryServer | None 
         if server:
             for name in ("NO_PROXY", "no_proxy"):
                 os.environ[name] = ",".join(filter(None, [os.environ.get(name), "127.0.0.1"]))
-            stack.enter_context(temporary_settings({PREFECT_API_URL: server.address()}))
+            url, login = server.address(), server.login
+            stack.enter_context(temporary_settings({PREFECT_API_URL: url, PREFECT_API_AUTH_STRING: login}))
         else:
             check_server()
         _keep_run_logs_off_the_terminal()
@@ -54,14 +55,25 @@ def prefect_session(say: Callable[[str], None], standby: TemporaryServer | None 
 
 def check_server() -> None:
     from prefect import get_client
+    from prefect.exceptions import PrefectHTTPStatusError
 
     with get_client(sync_client=True) as client:
-        if (error := client.api_healthcheck()) is not None:
-            place = urlsplit(str(client.api_url)).netloc.rpartition("@")[2]
-            raise SurveymendError(
-                f"The Prefect server at {place} does not answer: {error}. Start it, or unset "
-                "PREFECT_API_URL (`prefect config view` shows where it is set) to use a temporary one."
-            )
+        place = urlsplit(str(client.api_url)).netloc.rpartition("@")[2]
+        try:
+            if (error := client.api_healthcheck()) is None:
+                client.read_flows(limit=1)  # the health check asks for no login
+                return
+        except PrefectHTTPStatusError as refusal:
+            error = refusal
+    if isinstance(error, PrefectHTTPStatusError) and error.response.status_code in (401, 403):
+        raise SurveymendError(
+            f"The Prefect server at {place} refuses this client. Set PREFECT_API_AUTH_STRING to the value "
+            "that the server has as PREFECT_SERVER_API_AUTH_STRING (for Prefect Cloud, set PREFECT_API_KEY)."
+        )
+    raise SurveymendError(
+        f"The Prefect server at {place} does not answer: {error}. Start it, or unset "
+        "PREFECT_API_URL (`prefect config view` shows where it is set) to use a temporary one."
+    )
 
 
 def _keep_run_logs_off_the_terminal() -> None:

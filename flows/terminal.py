@@ -1,13 +1,15 @@
 """What a flow tells the operator. It may name units, so it goes to a terminal and never to Prefect."""
 
+import codecs
 import sys
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from typing import Protocol, TypeVar
+from typing import Protocol, TextIO, TypeVar
 
 from ..config.errors import SurveymendError
+from ..config.text import printable
 from ..tasks.work.progress import Show, show_nothing
 from .runtime import first_causes
 
@@ -40,7 +42,15 @@ def telling_the_operator(work: Callable[[Show], S]) -> S:
             summary = work(show_nothing)
     except Exception as error:
         known = isinstance(error, SurveymendError | OSError)
-        print(f"Error: {error}" if known else traceback.format_exc(), file=sys.stderr, flush=True)
+        _write(f"Error: {error}" if known else traceback.format_exc(), sys.stderr)
         raise
-    print("\n".join(summary.lines()), flush=True)
+    _write("\n".join(map(printable, summary.lines())), sys.stdout)
     return summary
+
+
+def _write(text: str, stream: TextIO) -> None:
+    """Output must never fail a run that is committed. A worker takes what it is sent for UTF-8."""
+    if codecs.lookup(stream.encoding or "utf-8").name != "utf-8":
+        text = text.encode("ascii", "backslashreplace").decode()
+    with suppress(OSError):
+        print(text.encode(errors="backslashreplace").decode(), file=stream, flush=True)

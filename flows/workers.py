@@ -1,45 +1,55 @@
 """Where the shards run: on this machine's cores, or on a Dask cluster."""
 
-import logging
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from prefect import Task
 from prefect.futures import as_completed
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from threadpoolctl import threadpool_limits
 
-from ..tasks.store.errors import ShareableError
-from ..tasks.work.processes import ProcessPool
+from ..config.production import Production
+from ..tasks.work.processes import ProcessPool, on_one_thread
 from . import runtime
 
-_SILENT = logging.CRITICAL + 1
-_WORKER_SECONDS = 120
-_pool: ContextVar[ProcessPool | None] = ContextVar("pool", default=None)
+_MOST_SENT_TO_DASK = 200
+"""At a time. Each is waited for by a task, in a thread of this process."""
+
+
+class _Pool(Protocol):
+    def run(self, stage: Callable[..., None], *arguments: object) -> None: ...
+
+
+_pool: ContextVar[_Pool | None] = ContextVar("pool", default=None)
 
 
 def on_a_core(stage: Callable[..., None], *arguments: object) -> None:
-    """Run a stage where its task is, or in the pool of processes if there is one.
+    """Run a stage where its task is, or in the pool of processes or the cluster if there is one.
 
     Such a process never imports Prefect, so it is small and starts fast, and all task states come from here.
     """
     if pool := _pool.get():
         pool.run(stage, *arguments)
     else:
-        with threadpool_limits(1):
-            stage(*arguments)
+        on_one_thread(stage, *arguments)
 
 
 @contextmanager
-def shard_runner(workers: int, dask: str | None, processes: bool) -> Iterator[TaskRunner[Any]]:
+def shard_runner(workers: int, production: Production, processes: bool) -> Iterator[TaskRunner[Any]]:
     with ExitStack() as stack:
-        if dask:
-            yield stack.enter_context(_dask_runner(dask, workers))
-            return
         stack.enter_context(threadpool_limits(1))
+        if production.dask:
+            from .cluster import cluster_at
+
+            cluster = stack.enter_context(cluster_at(production.dask, workers, production.dask_timeout))
+            stack.callback(_pool.reset, _pool.set(cluster))
+            runner = stack.enter_context(ThreadPoolTaskRunner(max_workers=max(workers, _MOST_SENT_TO_DASK)))
+            stack.callback(cluster.stop_waiting)
+            yield runner
+            return
         if processes:
             stack.callback(_pool.reset, _pool.set(stack.enter_context(ProcessPool(workers))))
         yield stack.enter_context(ThreadPoolTaskRunner(max_workers=workers))
@@ -54,46 +64,3 @@ def fan_out(
         runtime.unconfirmed.add(future.task_run_id)
         future.result()
         yield done
-
-
-@contextmanager
-def _dask_runner(where: str, workers: int) -> Iterator[TaskRunner[Any]]:
-    from distributed import KilledWorker
-    from prefect_dask.task_runners import DaskTaskRunner
-
-    if where == "local":
-        cluster = {
-            "n_workers": workers,
-            "threads_per_worker": 1,
-            "host": "127.0.0.1",
-            "dashboard_address": None,
-            "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-            "worker_dashboard_address": "127.0.0.1:0",
-            "silence_logs": _SILENT,
-            "memory_limit": 0,  # Dask would pause a worker for memory that it has no way to spill
-            "env": {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"},
-        }
-        # It would warn of each idle worker that is slow to exit at the end.
-        logging.getLogger("distributed.nanny").setLevel(logging.ERROR)
-        runner = DaskTaskRunner(cluster_kwargs=cluster)
-    else:
-        runner = DaskTaskRunner(address=where)
-    with runner:
-        try:
-            client = runner.client
-            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-        except OSError:
-            raise ShareableError(
-                f"No Dask scheduler with a worker answers at {where}. Start them, or remove `dask` from "
-                "[production] to work on this machine."
-            ) from None
-        try:
-            yield runner
-        except KilledWorker:
-            raise ShareableError(
-                "Several Dask workers died on the same shard, perhaps for want of memory, and this run "
-                "published nothing. Set a smaller shard_size in [production]."
-            ) from None
-        finally:
-            if where == "local":  # its workers end with it, and may still hold states to send
-                runtime.confirm_states()

@@ -5,10 +5,13 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 ROOT = Path(__file__).resolve().parents[1]
 LAYERS = ["cli", "flows", "tasks", "data", "engine", "config"]
@@ -52,3 +55,12 @@ def test_links_in_the_docs_lead_somewhere():
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
         for link in re.findall(r"\]\(([\w./-]+)[#)]", page.read_text(encoding="utf-8")):
             assert (page.parent / link).exists(), f"{page.name} links to {link}"
+
+
+@pytest.mark.parametrize(
+    ("package", "faulty"), [("typer", "0.18.0"), ("filelock", "3.23.0"), ("python-calamine", "0.10.0")]
+)
+def test_the_last_version_known_to_misbehave_is_ruled_out(package, faulty):
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"]
+    (requirement,) = [each for each in map(Requirement, listed) if each.name == package]
+    assert faulty not in requirement.specifier and version(package) in requirement.specifier

@@ -84,9 +84,9 @@ class Job:
             self.notes += notes
         if request.retract and self.steps:
             self.asked = self.steps[-1].periods[-1:]
-        if self.steps and self.survey.production.dask and not find_spec("prefect_dask"):
+        if self.steps and self.survey.production.dask and not find_spec("distributed"):
             raise InputError(
-                f"{request.survey}: production.dask needs the package prefect-dask, which is surveymend's "
+                f"{request.survey}: production.dask needs the package distributed, which is surveymend's "
                 "extra `dask`. Install it, or remove the setting."
             )
 

@@ -7,6 +7,7 @@ open neither blocks a run nor sees half of one.
 
 import os
 import shutil
+import tempfile
 from pathlib import Path
 
 import duckdb
@@ -36,7 +37,19 @@ def is_current(store: Store) -> bool:
 
 def draft(store: Store, folder: Path) -> Path:
     """A database of the store's latest run. An intact earlier one is copied, and given the newer periods."""
-    path, as_of = folder / layout.DATABASE, _intact_as_of(store)
+    path = folder / layout.DATABASE
+    if "?" not in str(path.absolute()):
+        _fill(store, path)
+        return path
+    # DuckDB takes what follows a ? for a URL's query, and would put its log in another folder.
+    with tempfile.TemporaryDirectory(prefix="surveymend-") as elsewhere:
+        _fill(store, made := Path(elsewhere, layout.DATABASE))
+        shutil.copyfile(made, path)
+    return path
+
+
+def _fill(store: Store, path: Path) -> None:
+    as_of = _intact_as_of(store)
     for name in (path, _log(path)):
         name.unlink(missing_ok=True)
     if as_of:
@@ -54,6 +67,9 @@ def draft(store: Store, folder: Path) -> Path:
                 newer = f"WHERE period >= {date_literal(store.calendar, min(changed))}"
                 connection.execute(f"DELETE FROM copy.{table} {newer}")
                 connection.execute(f"INSERT INTO copy.{table} BY NAME FROM memory.{table} {newer}")
+            # DuckDB 1.0 cannot read a column of lists that has never held an item.
+            connection.execute("INSERT INTO copy.runs (run, notes) VALUES (0, [''])")
+            connection.execute("DELETE FROM copy.runs WHERE run = 0")
             connection.execute("CHECKPOINT copy")
     except duckdb.Error as error:
         for code in NO_ROOM:
@@ -62,7 +78,6 @@ def draft(store: Store, folder: Path) -> Path:
         if isinstance(error, duckdb.IOException | duckdb.InvalidInputException):
             raise SurveymendError(f"{layout.DATABASE} could not be made: {error}") from None
         raise
-    return path
 
 
 def install(store: Store, drafted: Path) -> list[str]:

@@ -1,5 +1,6 @@
 """Changing a store: one writer at a time, and a run appears whole or not at all."""
 
+import errno
 import json
 import os
 import shutil
@@ -19,6 +20,9 @@ from . import database, layout
 from .errors import ShareableError
 from .runs import Run
 from .store import Store, run_folder
+
+_NOT_FOR_FOLDERS = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EBADF, errno.EACCES, errno.EPERM)
+"""How Windows and some network mounts say that they do not flush folders."""
 
 
 def check_place(path: Path) -> None:
@@ -92,13 +96,16 @@ def commit(store: Store, run: Run, draft: Path) -> None:
 
 def flush(path: Path) -> None:
     """Wait until a file, or a folder's list of names, would survive a power cut."""
-    if path.is_dir() and os.name == "nt":
-        return
-    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+    is_folder = path.is_dir()
     try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+        descriptor = os.open(path, os.O_RDONLY if is_folder else os.O_RDWR)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if not (is_folder and error.errno in _NOT_FOR_FOLDERS):
+            raise
 
 
 def refresh_database(store: Store) -> list[str]:

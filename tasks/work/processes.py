@@ -55,6 +55,11 @@ class ProcessPool:
         return partial(_unless_killed, _unless_killed(partial(self._pool.submit, work)).result)
 
 
+def on_one_thread(stage: Callable[..., None], *arguments: object) -> None:
+    with threadpool_limits(1):
+        stage(*arguments)
+
+
 def helpers_for(survey: Survey, sources: Sequence[str]) -> AbstractContextManager[ProcessPool | None]:
     """Processes to work beside this one, unless the input is plainly small."""
     size = sum(path.stat().st_size if path.is_file() else _WORTH_HELPERS for path in map(Path, sources))

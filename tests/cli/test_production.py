@@ -28,3 +28,8 @@ def test_a_mistake_is_explained_and_nothing_is_written(tmp_path, monkeypatch, ar
     with pytest.raises(InputError, match=words):
         CliRunner().invoke(app, arguments, catch_exceptions=False)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["the user's own"]
+
+
+def test_a_required_option_is_enforced():
+    result = CliRunner().invoke(app, ["runs"])
+    assert result.exit_code == 2 and "Missing option" in result.output

@@ -51,13 +51,3 @@ def test_the_flow_fans_out_and_tells_prefect_of_no_unit(prefect_server, tmp_path
     CliRunner().invoke(app, "export --store store --table benchmarks --out b.csv", catch_exceptions=False)
     assert pd.read_csv("b.csv")["settings"].str.contains("conversion=mean").all()
     assert SECRET.encode() not in prefect_server.everything()
-
-
-def test_the_flow_can_be_sent_to_dask_workers():
-    import cloudpickle
-
-    from surveymend.flows.benchmark import adjust, benchmark
-
-    assert [one.name for one in cloudpickle.loads(cloudpickle.dumps([benchmark, adjust]))] == [
-        "benchmark"
-    ] * 2

@@ -261,6 +261,9 @@ def test_a_dask_cluster_gives_the_same_values_though_a_worker_is_killed(prefect_
         invoke(*RUN)
         assert (victim.poll(), survivor.poll()) == (-signal.SIGKILL, None)
         assert_all_completed(prefect_server, 5 + 4 * 4)
+        with distributed.Client(address, set_as_default=False) as client:
+            # With no Prefect there, nothing of its context, and so no secret, can have been unpacked.
+            assert list(client.run(eval, "'prefect' in __import__('sys').modules").values()) == [False]
     assert_equals_impute()
 
 
@@ -268,6 +271,7 @@ def test_a_dask_cluster_gives_the_same_values_though_a_worker_is_killed(prefect_
 def without_a_server(home, *arguments):
     environment = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
     environment |= {"PREFECT_HOME": str(home), "PYTHONUNBUFFERED": "1"}
+    environment |= {"PREFECT_SERVER_API_AUTH_STRING": "meant for:another server"}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([*COMMAND, *arguments], env=environment, **pipes) as process:
         yield process
