@@ -233,7 +233,7 @@ def history(folder: Path) -> Iterator[Row]:
 def scale(folder: Path) -> Iterator[Row]:
     small, large = monthly_run(folder, 100_000, 24, 3), monthly_run(folder, 1_000_000, 24, 1)
     ratio = large[0] / small[0]
-    measured = f"{ratio:.1f} times ({large[0]:.0f} s against {small[0]:.0f} s); {large[1]:.1f} GB, all processes together"
+    measured = f"{ratio:.1f} times ({large[0]:.0f} s against {small[0]:.0f} s); {large[1]:.1f} GB in all"
     work = "A monthly `run` on 1,000,000 series against 100,000, 24 months of store"
     yield work, "12 times the time; under 8 GB", measured, ratio <= 12 and large[1] < 8
 

@@ -9,6 +9,7 @@ import pytest
 from surveymend.cli.main import main
 from surveymend.config import load_survey
 from surveymend.config.loading import survey_text
+from surveymend.data.abattoirs import simulate
 from surveymend.tasks import impute
 
 RETURNS = """abattoir,species,month,heads,live_kg,carcass_kg,clerk
@@ -100,6 +101,20 @@ def test_row_order_and_shards_change_nothing(shared, monkeypatch):
     monkeypatch.setattr("surveymend.tasks.work.sharding._LARGEST", 90)
     shuffled = returns.iloc[np.random.default_rng(0).permutation(len(returns))]
     pd.testing.assert_frame_equal(impute(shuffled, survey, start="2023-06"), whole, check_exact=True)
+
+
+def test_helper_processes_change_nothing(command, tmp_path, monkeypatch):
+    returns = simulate(40, 15, seed=1).returns
+    returns.to_csv("r.csv", index=False)
+    (tmp_path / "s.toml").write_text(
+        f"{survey_text('abattoirs')}\n[production]\nworkers = 2\nshard_size = 15"
+    )
+    monkeypatch.setattr("surveymend.tasks.work.processes._WORTH_HELPERS", 0)
+    assert command("impute", "r.csv", "--survey", "s.toml", "--out", "cells.parquet")[0] == 0
+    cells, expected = pd.read_parquet("cells.parquet"), impute(returns, "abattoirs")
+    pd.testing.assert_frame_equal(
+        cells.drop(columns="period"), expected.drop(columns="period"), check_exact=True
+    )
 
 
 def test_evaluate_prints_and_saves_the_scores(command, shared):
