@@ -1,6 +1,7 @@
 """The engine's state before the oldest open period. It is a cache: without it, a run replays the returns."""
 
 import shutil
+import threading
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -18,6 +19,9 @@ from .runs import Run
 from .store import Store
 
 _RECORD = "checkpoint.json"
+
+_LOADING = threading.Lock()
+"""numpy reads a file's header with `ast`, which in some releases of Python fails if two threads are in it."""
 
 
 class Checkpoint(BaseModel):
@@ -97,8 +101,13 @@ def save_arrays(path: Path, arrays: Arrays) -> None:
 
 
 def load_arrays(path: Path) -> Arrays:
-    with np.load(path) as file:
+    with _LOADING, np.load(path) as file:
         return dict(file)
+
+
+def load_array(path: Path) -> np.ndarray:
+    with _LOADING:
+        return np.load(path)
 
 
 def checkpoint_folder(store: Path) -> Path:

@@ -162,7 +162,7 @@ class WorkFolder:
         if shard is None:
             before = Strata(self.survey, resume.groups)
             return checkpoint.pooled_state(folder, before, stage, self.spec.strata)
-        rows = np.load(self.folder / "resumed.npy")[self._rows(shard)]
+        rows = checkpoint.load_array(self.folder / "resumed.npy")[self._rows(shard)]
         return checkpoint.shard_state(folder, resume.cuts, stage, rows)
 
     def keep_state(self, state: Arrays, after: range, stage: str, shard: int | None = None) -> None:
