@@ -2,8 +2,9 @@
 
     python benchmarks/disaggregation.py speed      # needs tempdisagg and tsdisagg, which nothing else does
     python benchmarks/disaggregation.py coverage
+    python benchmarks/disaggregation.py stages     # Guerrero's first stage against his second
 
-All the data are simulated.
+The data are simulated, but for the US macroeconomic series that statsmodels ships.
 """
 
 import argparse
@@ -18,6 +19,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
+from statsmodels.datasets import macrodata
 from threadpoolctl import threadpool_limits
 
 from surveymend.engine.disaggregation import disaggregate
@@ -105,6 +107,37 @@ def coverage(replications: int) -> None:
         print(f"| `{method}` | {given} | {errors} | {' | '.join(shares)} |", flush=True)
 
 
+def stages(replications: int) -> None:
+    """The root mean squared error of the quarters, and the share of them inside their 95% intervals."""
+    data = macrodata.load_pandas().data
+    data = data.set_axis(pd.period_range("1959Q1", periods=len(data), freq="Q"))[:"2008"]
+    pairs = [("realgdp", "realcons"), ("realcons", "realdpi"), ("realinv", "realgdp"), ("cpi", "m1")]
+    cases = {
+        f"Simulated, {name} errors": [simulate(20, "Q", ar, seed) for seed in range(replications)]
+        for name, ar in (("random-walk", [1, -1]), ("AR(1)", [1, -0.8]), ("white-noise", [1]))
+    }
+    cases["US series"] = [
+        (half[y].resample("Y").sum(), half[x], half[y]) for y, x in pairs for half in (data[:100], data[100:])
+    ]
+    print(
+        "| Series | Trials | Second stage's error over the first's | First is better in | Coverage, "
+        "first | Second |"
+    )
+    for name, trials in cases.items():
+        scores = np.zeros((len(trials), 2, 2))
+        for score, (low, indicator, truth) in zip(scores, trials, strict=True):
+            for count in (1, 2):
+                frame = disaggregate(low, indicator, "guerrero", stages=count).to_frame()
+                error = np.sqrt(np.mean((frame["value"] - truth) ** 2))
+                score[count - 1] = error, truth.between(frame["lower"], frame["upper"]).mean()
+        ratio, covered = scores[:, 1, 0] / scores[:, 0, 0], scores[..., 1].mean(axis=0)
+        print(
+            f"| {name} | {len(trials)} | {np.exp(np.log(ratio).mean()):.2f} | {np.mean(ratio > 1):.0%} "
+            f"| {covered[0]:.1%} | {covered[1]:.1%} |",
+            flush=True,
+        )
+
+
 def _timed(call: Callable[[], Any]) -> tuple[float, Any]:
     with warnings.catch_warnings(action="ignore"):
         start = time.process_time()
@@ -116,8 +149,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("what", choices=["speed", "coverage"])
+    parser.add_argument("what", choices=["speed", "coverage", "stages"])
     parser.add_argument("--replications", type=int, default=100)
     arguments = parser.parse_args()
     with threadpool_limits(1):
-        speed() if arguments.what == "speed" else coverage(arguments.replications)
+        if arguments.what == "speed":
+            speed()
+        else:
+            {"coverage": coverage, "stages": stages}[arguments.what](arguments.replications)

@@ -1,4 +1,4 @@
-"""The commands forecast, disaggregate and benchmark."""
+"""The commands forecast, disaggregate, reconcile and benchmark."""
 
 import warnings
 from collections.abc import Iterable
@@ -65,7 +65,7 @@ def forecast(
     plot: Plot = None,
 ) -> None:
     """Forecast a series (ARIMA), or several or a unit (VAR), steered to targets."""
-    from ..config.errors import InputError
+    from ..config.errors import InputError, did_you_mean
     from ..engine import forecasting
     from ..tasks.series import files as series_files
 
@@ -78,9 +78,15 @@ def forecast(
             from ..tasks.store import Store
 
             check_result_target(Store.open(store), out)
-        if column:
-            raise InputError("A unit's variables are forecast together. Remove --column.")
         (history, survey, group), notes = series_files.unit_history(store, unit, group), []
+        if column and survey.is_chain:
+            raise InputError("A unit's variables are forecast together. Remove --column.")
+        if absent := [name for name in column or () if name not in history]:
+            raise InputError(
+                "--column: there is no variable "
+                f'"{absent[0]}".{did_you_mean(absent[0], list(history.columns))}'
+            )
+        history, survey = (history[column], None) if column else (history, survey)
     else:
         (history, notes), survey = series_files.read_series(Path(str(file)), column or ()), None
     targets: list[Any] = list(target or ())
@@ -121,7 +127,7 @@ def disaggregate(
     conversion: Annotated[
         str, typer.Option(help="sum, mean, first, last, or weights such as 1,1,1,2.")
     ] = "sum",
-    to: Annotated[str | None, typer.Option(help="Without indicators: Q for quarters, M for months.")] = None,
+    to: Annotated[str | None, typer.Option(help="Without indicators: Q, M, W or D.")] = None,
     column: Columns = None,
     indicator: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="An indicator to use; repeatable. Default: all.")
@@ -136,6 +142,7 @@ def disaggregate(
     bias: Bias = None,
     order: Order = None,
     seasonal_order: SeasonalOrder = None,
+    stages: Annotated[int | None, typer.Option(help="Guerrero: 1 stops after the first stage.")] = None,
     lower_bound: Annotated[
         float | None, typer.Option(help="Keep values above this, and the totals too.")
     ] = None,
@@ -152,7 +159,7 @@ def disaggregate(
     out: Out = None,
     plot: Plot = None,
 ) -> None:
-    """Split years or quarters into quarters or months that keep their totals."""
+    """Split periods into shorter ones, down to days, that keep their totals."""
     from ..config.errors import InputError, SurveymendError
     from ..engine import disaggregation
     from ..tasks.series.files import read_series
@@ -176,6 +183,7 @@ def disaggregate(
         "bias": bias,
         "order": _numbers(order, "--order", int),
         "seasonal_order": _numbers(seasonal_order, "--seasonal-order", int),
+        "stages": stages,
         "lower_bound": lower_bound,
         "trim": trim,
     }
@@ -203,8 +211,70 @@ def disaggregate(
 
 
 @app.command()
+def reconcile(
+    file: Annotated[Path, typer.Argument(help="A column of periods, and one for each series.")],
+    rule: Annotated[
+        list[str] | None, typer.Option(help='Such as "north + south = nation"; repeatable.')
+    ] = None,
+    rules: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A TOML file with a table of rules, as a survey file has."),
+    ] = None,
+    fixed: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[PERIOD:]NAME", help="A series, or one of its periods, that stays; repeatable."
+        ),
+    ] = None,
+    alterability: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=NUMBER", help="How readily a series changes. Default: 1."),
+    ] = None,
+    lower_bound: Annotated[
+        list[str] | None,
+        typer.Option(metavar="[NAME=]NUMBER", help="For all series, or for one; repeatable."),
+    ] = None,
+    upper_bound: Annotated[list[str] | None, typer.Option(metavar="[NAME=]NUMBER", help="Likewise.")] = None,
+    keep_years: Annotated[
+        bool, typer.Option("--keep-years", help="Keep each series' sum over each whole year.")
+    ] = False,
+    keep_sum: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SPAN", help="Or over a span such as 2023-04/2024-03; repeatable."),
+    ] = None,
+    tolerance: Annotated[float, typer.Option(help="By how much rounded totals may leave a rule off.")] = 0,
+    out: Out = None,
+) -> None:
+    """Make series keep linear rules, such as that the regions add up to the nation."""
+    from ..config.errors import InputError
+    from ..engine import reconciliation
+    from ..tasks.series.files import read_rules, read_series
+
+    if keep_years and keep_sum:
+        raise InputError("--keep-years and --keep-sum exclude each other. Give one.")
+    _check_targets(out, None, [file, rules])
+    frame, notes = read_series(file)
+    result = reconciliation.reconcile(
+        frame,
+        (read_rules(rules) if rules else {}) | {text: text for text in rule or ()},
+        [each if each in frame or ":" not in each else each.split(":", 1) for each in fixed or ()],
+        alterability=_by_series(alterability, "--alterability", frame),
+        lower_bound=_by_series(lower_bound, "--lower-bound", frame),
+        upper_bound=_by_series(upper_bound, "--upper-bound", frame),
+        keep_sums=keep_sum or keep_years,
+        tolerance=tolerance,
+    )
+    _say(result.summary().split("\n"), notes)
+    if out is None:
+        _say(["", *_table_lines(result.values, 24), "", "For every value, add --out."])
+    _save(result, result.values.rename_axis("period"), out, None)
+
+
+@app.command()
 def benchmark(
-    file: Annotated[Path, typer.Argument(help="Annual figures: the unit, group, year and variables.")],
+    file: Annotated[
+        Path, typer.Argument(help="Annual figures: the unit, group or domain, the year, and variables.")
+    ],
     store: StoreFolder,
     method: Annotated[
         str, typer.Option(help="denton-cholette, cholette-dagum, or another of disaggregate's.")
@@ -218,7 +288,7 @@ def benchmark(
     bias: Bias = None,
     workers: Workers = None,
 ) -> None:
-    """Bring the store's monthly series into line with annual figures, in a table of their own."""
+    """Bring the store's series into line with annual figures, within the survey's rules."""
     from ..flows.session import prefect_session
     from ..tasks.series.benchmark import BenchmarkJob, BenchmarkRequest
     from .console import progress
@@ -253,6 +323,23 @@ def _numbers(text: str | None, flag: str, kind: type) -> list[Any] | None:
         raise InputError(
             f'{flag}: "{text}" cannot be read. Give numbers with commas between, as 0,1,1.'
         ) from None
+
+
+def _by_series(given: list[str] | None, flag: str, frame: "pd.DataFrame") -> dict[Any, float]:
+    """A number with no name is for all the series that have none of their own."""
+    from ..config.errors import InputError
+
+    numbers = {}
+    for name, _, number in sorted(
+        (text.rpartition("=") for text in given or ()), key=lambda parts: bool(parts[0])
+    ):
+        try:
+            numbers |= dict.fromkeys([name.strip()] if name else frame.columns, float(number))
+        except ValueError:
+            raise InputError(
+                f'{flag}: "{number}" is not a number. Write it as 0.5, or as north=0.5.'
+            ) from None
+    return numbers
 
 
 def _only_column(frame: "pd.DataFrame", path: Path, preferred: str | None = None) -> "pd.Series":

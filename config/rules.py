@@ -109,7 +109,8 @@ class _Parser:
     def _sum(self, depth: int) -> Sum:
         total = _added({}, self._product(depth), 1)
         while sign := self.takes("+", "-"):
-            total = _added(total, self._product(depth), -1 if sign == "-" else 1)
+            for name, factor in self._product(depth).items():
+                total[name] = total.get(name, 0.0) + (-factor if sign == "-" else factor)
         return total
 
     def _product(self, depth: int) -> Sum:

@@ -12,21 +12,25 @@ if TYPE_CHECKING:
         rank_indicators,
     )
     from .forecasting import Forecast, forecast
+    from .reconciliation import Reconciliation, reconcile
     from .restriction import Restricted, restrict
 
 __all__ = [
     "Disaggregation",
     "Disaggregations",
     "Forecast",
+    "Reconciliation",
     "Restricted",
     "compare_methods",
     "disaggregate",
     "forecast",
     "rank_indicators",
+    "reconcile",
     "restrict",
 ]
 
 _HOMES = {"forecast": "forecasting", "restrict": "restriction", "restricted": "restriction"}
+_HOMES |= dict.fromkeys(("reconcile", "reconciliation"), "reconciliation")
 
 
 def __getattr__(name: str) -> Any:

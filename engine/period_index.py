@@ -79,7 +79,15 @@ def regular(frame: pd.DataFrame, what: str) -> tuple[pd.PeriodIndex, Floats]:
             f"The periods of {what} must be all months, all quarters or all years. "
             f"Check {frame.index[int(odd.argmax())]}."
         )
-    row = (first - first.min()) // length
+    start, values = filled_rows(frame, (first - first.min()) // length, what)
+    index, given = periods(first.min() + start * length, length, len(values)), frame.index
+    if isinstance(given, pd.PeriodIndex):
+        index = index.asfreq(given.freqstr)  # keep a fiscal calendar's own labels
+    return index, values
+
+
+def filled_rows(frame: pd.DataFrame, row: Ints, what: str) -> tuple[int, Floats]:
+    """Given each row's place in time: that of the first complete one, and the values up to the last."""
     if (repeated := np.bincount(row)[row] > 1).any():
         raise InputError(f"{frame.index[int(repeated.argmax())]} appears twice in {what}. Keep one row.")
     values = np.full((row.max() + 1, frame.shape[1]), np.nan)
@@ -87,14 +95,7 @@ def regular(frame: pd.DataFrame, what: str) -> tuple[pd.PeriodIndex, Floats]:
     complete = np.flatnonzero(~np.isnan(values).any(axis=1))
     if not (len(complete) and values.size):
         raise InputError(f"No period of {what} has a value in every column. Check the data.")
-    values = values[complete[0] : complete[-1] + 1]
-    index = periods(first.min() + complete[0] * length, length, len(values))
-    given = frame.index
-    if (
-        isinstance(given, pd.PeriodIndex) and given.freqstr[0] in _BY_CODE
-    ):  # keep a fiscal calendar's own labels
-        index = index.asfreq(given.freqstr)
-    return index, values
+    return int(complete[0]), values[complete[0] : complete[-1] + 1]
 
 
 def _ordinals(months: Any) -> Ints:

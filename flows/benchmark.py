@@ -1,4 +1,4 @@
-"""The flow `benchmark`: bring the store's monthly series into line with annual figures."""
+"""The flow `benchmark`: bring the store's series into line with annual figures."""
 
 from functools import partial
 from pathlib import Path

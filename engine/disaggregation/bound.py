@@ -55,4 +55,5 @@ def _settle(values: Floats, bound: float, binding: Benchmarks, room: Floats) -> 
     excess = np.maximum(values - bound, 0)
     held = binding.matrix @ excess
     factors = np.divide(room, held, out=np.ones(len(held)), where=held > 0)
-    return bound + excess * (1 + (factors - 1) @ (binding.matrix != 0))
+    counts = binding.matrix != 0
+    return bound + excess * (1 + (factors - 1) @ counts / np.maximum(counts.sum(axis=0), 1))

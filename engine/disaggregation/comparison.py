@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...config.errors import InputError
 from ..arrays import Floats
-from ..period_index import regular
+from ..day_index import any_regular
 from .guerrero import BENCHMARKS, first_stage
 from .options import METHODS, parse_options
 from .problem import pose
@@ -69,7 +69,7 @@ def compare_methods(
     if isinstance(reference, str):
         target = disaggregate_one(low, indicators, parse_options(reference, conversion, **options)).values
     else:
-        index, values = regular(reference.to_frame(), "the reference")
+        index, values = any_regular(reference.to_frame(), "the reference")
         target = pd.Series(values[:, 0], index)
     target, rows = target[target != 0], {}
     for method in [methods] if isinstance(methods, str) else methods or METHODS:

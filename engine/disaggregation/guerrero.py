@@ -23,17 +23,19 @@ BENCHMARKS = "(benchmarks)"
 
 def guerrero(problem: Problem, options: Options) -> Fit:
     fit = first_stage(problem, options)
+    if options.stages == 1:
+        return replace(fit, model=f"{fit.model}; first stage only")
     first = fit.distribution
     benchmarked = np.flatnonzero(problem.benchmarks.matrix.any(axis=0))
     inside = slice(benchmarked[0], benchmarked[-1] + 1)
     adjustment = (first.values - first.preliminary)[inside]
     if np.ptp(adjustment) <= 1e-10 * np.abs(first.values).max():
         return fit
-    p_value = ljung_box(first.shocks[inside], problem.per_year)
+    p_value = ljung_box(first.shocks[inside], problem.season)
     if p_value >= _ALPHA:
         return replace(fit, model=f"{fit.model}; one stage (Ljung-Box p = {p_value:.3f})")
     try:
-        arima = fit_arima(adjustment, problem.per_year)
+        arima = fit_arima(adjustment, problem.season)
     except InputError as error:
         return replace(fit, notes=(*fit.notes, f"The second stage was called for but not done. {error}"))
     second = _distribute(problem, options, arima)
@@ -55,7 +57,7 @@ def first_stage(problem: Problem, options: Options) -> Fit:
         raise InputError("guerrero needs an indicator, whose ARIMA model it borrows. Give one.")
     benchmarks, (x, names) = problem.benchmarks, design(problem, options.intercept)
     rescaled = x @ (least_squares(benchmarks.matrix @ x) @ benchmarks.values)
-    arima = fit_arima(rescaled, problem.per_year, options.orders)
+    arima = fit_arima(rescaled, problem.season, options.orders)
     distribution = _distribute(problem, options, arima)
     statistic = distribution.distance / arima.variance
     test = Compatibility(statistic, distribution.df, float(chdtrc(distribution.df, statistic)))

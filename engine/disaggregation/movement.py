@@ -12,7 +12,7 @@ import pandas as pd
 from ...config.calendar import MONTHLY
 from ...config.errors import InputError
 from ..arrays import Floats
-from ..period_index import spans
+from ..day_index import day_spans
 from .fit import Fit, modelled
 from .gls import Distribution, Errors
 from .options import Options
@@ -43,9 +43,7 @@ def boot_feibes_lisman(problem: Problem, options: Options) -> Fit:
 def cholette_dagum(problem: Problem, options: Options) -> Fit:
     """As Statistics Canada's G-Series does it."""
     x, c = _indicator(problem, options), problem.benchmarks.matrix
-    rho = (
-        _MONTHLY_RHO ** (MONTHLY.per_year // problem.per_year) if options.rho is None else float(options.rho)
-    )
+    rho = _MONTHLY_RHO ** (MONTHLY.per_year / problem.per_year) if options.rho is None else float(options.rho)
     slack = _coefficients(options.benchmark_alterability, problem.benchmarks.labels, 0.0, "benchmark_")
     benchmarks = replace(problem.benchmarks, variances=slack * np.abs(problem.benchmarks.values))
     alterable = np.sqrt(_coefficients(options.alterability, problem.index, 1.0, ""))
@@ -119,8 +117,8 @@ def _coefficients(given: pd.Series | None, labels: pd.Index, default: float, pre
     if given is None or given.empty:
         return coefficients
     what = f"{prefix}alterability"
-    first, last = spans(labels, what)
-    for label, value, start, end in zip(given.index, given, *spans(given.index, what), strict=True):
+    first, last = day_spans(labels, what)
+    for label, value, start, end in zip(given.index, given, *day_spans(given.index, what), strict=True):
         if not (inside := (first >= start) & (last <= end)).any():
             raise InputError(f"{what} names {label}, which holds none of {labels[0]} to {labels[-1]}.")
         coefficients[inside] = value

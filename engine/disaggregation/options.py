@@ -25,7 +25,7 @@ METHODS: dict[str, tuple[str, ...]] = {
     "lisman-sandee": (),
     "vangrevelinghe": (),
     "ginsburgh": ("differences",),
-    "guerrero": ("intercept", "order", "seasonal_order"),
+    "guerrero": ("intercept", "order", "seasonal_order", "stages"),
 }
 CONVERSIONS = ("sum", "mean", "first", "last")
 RHO_LIMIT = 0.999
@@ -33,8 +33,10 @@ RHO_LIMIT = 0.999
 _RHO_RULES = ("maxlog", "minrss", "minrss-quilis")
 _POWERS = {"additive": 0.0, "proportional": 1.0}
 _FREQUENCIES = {
-    **dict.fromkeys(("4", "q", "qs", "qe", "quarter", "quarters", "quarterly"), 3),
-    **dict.fromkeys(("12", "m", "ms", "me", "month", "months", "monthly"), 1),
+    **dict.fromkeys(("4", "q", "qs", "qe", "quarter", "quarters", "quarterly"), "quarter"),
+    **dict.fromkeys(("12", "m", "ms", "me", "month", "months", "monthly"), "month"),
+    **dict.fromkeys(("52", "w", "w-sun", "week", "weeks", "weekly"), "week"),
+    **dict.fromkeys(("365", "d", "day", "days", "daily"), "day"),
 }
 # R's tempdisagg puts the rule for ρ in the method's name.
 _R_NAMES = {
@@ -54,8 +56,8 @@ class Options:
 
     method: str
     conversion: str | Floats
-    months: int | None
-    """The length of the periods wanted, where `to` gave it."""
+    to: str | None
+    """The periods wanted, where they are given: quarter, month, week or day."""
     trim: bool
     lower_bound: float | None
     power: float
@@ -68,6 +70,7 @@ class Options:
     alterability: pd.Series | None
     benchmark_alterability: pd.Series | None
     orders: Orders | None
+    stages: int
     notes: tuple[str, ...] = field(default=())
 
 
@@ -94,7 +97,7 @@ def parse_options(
     return Options(
         method=method,
         conversion=_conversion(conversion),
-        months=None if to is None else _months(to),
+        to=None if to is None else _noun(to),
         trim=trim,
         lower_bound=None if lower_bound is None else _number("lower_bound", lower_bound),
         power=_power(used.get("criterion", "proportional")),
@@ -106,6 +109,7 @@ def parse_options(
         alterability=_by_period("alterability", used),
         benchmark_alterability=_by_period("benchmark_alterability", used),
         orders=parse_orders(used.get("order"), used.get("seasonal_order")),
+        stages=_stages(used.get("stages", 2)),
         notes=tuple(f"{method} has no option {name}: it was ignored." for name in given if name not in used),
     )
 
@@ -141,10 +145,10 @@ def _conversion(given: Any) -> str | Floats:
     return weights
 
 
-def _months(to: Any) -> int:
+def _noun(to: Any) -> str:
     word = str(to).lower().removesuffix(".0").removesuffix("-dec")
     if word not in _FREQUENCIES:
-        raise InputError(f'to is {to!r}. Give the periods in a year, 4 or 12, or "Q" or "M".')
+        raise InputError(f'to is {to!r}. Give "Q", "M", "W" or "D", or the periods in a year, such as 4.')
     return _FREQUENCIES[word]
 
 
@@ -157,6 +161,12 @@ def _differences(given: Any, method: str) -> int:
     allowed = (1, 2) if method == "fernandez" else (0, 1, 2)
     if given not in allowed:
         raise InputError(f"differences is {given!r}. For {method} give one of {allowed}.")
+    return int(given)
+
+
+def _stages(given: Any) -> int:
+    if given not in (1, 2):
+        raise InputError(f"stages is {given!r}. Give 1 to stop after the first, or 2.")
     return int(given)
 
 

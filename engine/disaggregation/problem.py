@@ -6,16 +6,30 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ...config.calendar import BY_MONTHS, span_label
+from ...config.calendar import MONTHLY, WEEKLY
 from ...config.errors import InputError
 from ..arrays import Floats, Ints, Mask
-from ..period_index import calendar_of, numbers, periods, regular, spans
+from ..day_index import (
+    WEEK,
+    any_regular,
+    day_periods,
+    day_spans,
+    days_in,
+    is_in_months,
+    notes_on_dates,
+    noun_of,
+)
+from ..period_index import calendar_of, numbers, periods
 from .options import Options
+from .spread import Spread
+
+_DAYS_IN_YEAR = 365
+_MONTHS, _DAYS = {"quarter": 3, "month": 1}, {"week": WEEK, "day": 1}
 
 
 @dataclass(frozen=True)
 class Benchmarks:
-    """Weighted sums, over spans that are in order and do not overlap, of a series of `size` periods."""
+    """Weighted sums, over spans that are in order, of a series of `size` periods."""
 
     size: int
     labels: pd.Index
@@ -30,6 +44,11 @@ class Benchmarks:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    @property
+    def overlap(self) -> bool:
+        """Two share a week that straddles their edge."""
+        return bool((self.start[1:] < (self.start + self.length)[:-1]).any())
 
     @cached_property
     def matrix(self) -> Floats:
@@ -56,14 +75,19 @@ class Problem:
 
     @property
     def per_year(self) -> int:
-        return calendar_of(self.index).per_year
+        return _DAYS_IN_YEAR // days if (days := days_in(self.index)) else calendar_of(self.index).per_year
+
+    @property
+    def season(self) -> int:
+        """For an ARIMA model: days have the week, and weeks have none that could be fitted."""
+        return WEEK // days if (days := days_in(self.index)) else self.per_year
 
 
 def pose(low: pd.Series, indicators: pd.Series | pd.DataFrame | None, options: Options) -> Problem:
     """Line the benchmarks up with the indicators' periods, or else with the periods that `to` asks for."""
     if not isinstance(low, pd.Series):
         raise InputError(f"low is a {type(low).__name__}. Give a pandas Series on periods.")
-    first, last = spans(low.index, "the low-frequency series")
+    first, last = day_spans(low.index, "the low-frequency series")
     order = np.argsort(first, kind="stable")
     low, first, last = low.iloc[order], first[order], last[order]
     if (overlap := first[1:] <= last[:-1]).any():
@@ -73,12 +97,13 @@ def pose(low: pd.Series, indicators: pd.Series | pd.DataFrame | None, options: O
         )
     frame = _as_frame(indicators)
     if frame is None:
-        index = _spanned(first, last, options.months)
+        index = _spanned(first, last, options.to)
         values, names, notes = np.empty((len(index), 0)), (), []
     else:
-        index, values, notes = _indicators(frame, options.months)
+        index, values, notes = _indicators(frame, options.to)
         names = tuple(str(name) for name in frame.columns)
     given = _benchmarks(low, first, last, index, options.conversion)
+    notes += notes_on_dates(low.index, "the low-frequency series")
     missing = np.isnan(given.values)
     if missing.all():
         raise InputError("The low-frequency series has no values. Give at least one benchmark.")
@@ -104,17 +129,23 @@ def _as_frame(indicators: object) -> pd.DataFrame | None:
     return None
 
 
-def _spanned(first: Ints, last: Ints, months: int | None) -> pd.PeriodIndex:
-    if months is None:
-        lengths = last - first + 1
-        months = 3 if (lengths > 3).all() and not (np.r_[lengths, first - first[0]] % 3).any() else 1
+def _spanned(first_day: Ints, last_day: Ints, to: str | None) -> pd.PeriodIndex:
+    """Without `to`, the next frequency up."""
+    if to in _DAYS or (to is None and not is_in_months(first_day, last_day)):
+        length, start = _DAYS[to or "day"], first_day[:1].astype("datetime64[D]")
+        start = (start if length == 1 else WEEKLY.first_days(WEEKLY.periods_of(start))).astype(int)[0]
+        return day_periods(start, length, (last_day[-1] - start) // length + 1)
+    first, last = (MONTHLY.periods_of(days.astype("datetime64[D]")) for days in (first_day, last_day))
+    lengths = last - first + 1
+    in_quarters = (lengths > 3).all() and not (np.r_[lengths, first - first[0]] % 3).any()
+    months = _MONTHS[to or ("quarter" if in_quarters else "month")]
     return periods(int(first[0]), months, -int((first[0] - last[-1] - 1) // months))
 
 
-def _indicators(frame: pd.DataFrame, months: int | None) -> tuple[pd.PeriodIndex, Floats, list[str]]:
-    index, values = regular(frame, "the indicators")
-    unit = BY_MONTHS[calendar_of(index).months].noun
-    if months not in (None, calendar_of(index).months):
+def _indicators(frame: pd.DataFrame, to: str | None) -> tuple[pd.PeriodIndex, Floats, list[str]]:
+    index, values = any_regular(frame, "the indicators")
+    unit = noun_of(index)
+    if to not in (None, unit):
         raise InputError(f"The indicators are in {unit}s, but `to` asks for something else. Leave `to` out.")
     if np.isnan(values).any():
         period, column = np.argwhere(np.isnan(values))[0]
@@ -122,7 +153,7 @@ def _indicators(frame: pd.DataFrame, months: int | None) -> tuple[pd.PeriodIndex
             f'The indicator "{frame.columns[column]}" has no value for {index[period]}. '
             f"Fill it in: an indicator needs every {unit} from its first to its last."
         )
-    notes = []
+    notes = notes_on_dates(frame.index, "the indicators")
     if len(frame) > len(index) and frame.notna().to_numpy().sum() > values.size:
         notes.append(f"The indicators' spans differ: the result covers {index[0]} to {index[-1]}, as all do.")
     return index, values, notes
@@ -131,40 +162,22 @@ def _indicators(frame: pd.DataFrame, months: int | None) -> tuple[pd.PeriodIndex
 def _benchmarks(
     low: pd.Series, first: Ints, last: Ints, index: pd.PeriodIndex, conversion: str | Floats
 ) -> Benchmarks:
-    months = calendar_of(index).months
-    unit, origin = BY_MONTHS[months].noun, index[0].asfreq("M", "start").ordinal
-    length = (last - first + 1) // months
-    snapshots = isinstance(conversion, str) and conversion in ("first", "last") and length.all()
-    if (length <= 1).all() and not (snapshots and (first[1:] > last[:-1] + 1).any()):
+    unit, spread = noun_of(index), Spread.of(first, last, index)
+    snapshots = isinstance(conversion, str) and conversion in ("first", "last") and spread.is_whole.all()
+    is_short = spread.shares.sum(axis=1) <= 1 + 1e-9
+    if is_short.all() and not (snapshots and (first[1:] > last[:-1] + 1).any()):
         raise InputError(
             f"The benchmarks are no longer than the {unit}s they should be split into. "
             "Give the low-frequency series first, and indicators or a `to` of a higher frequency."
         )
-    if (split := ((first - origin) % months != 0) | ((last + 1 - origin) % months != 0)).any():
-        at = int(split.argmax())
+    if not (days_in(index) or spread.is_whole.all()):
         raise InputError(
-            f"The benchmark for {span_label(first[at], last[at])} is not made of whole {unit}s of the "
+            f"The benchmark for {low.index[int(spread.is_whole.argmin())]} is not made of whole {unit}s "
+            "of the "
             "indicators' calendar. Use months, or quarters that start when the benchmarks do."
         )
-    values = numbers(low, "the low-frequency series")
-    weights = conversion_weights(conversion, length, unit)
-    start = (first - origin) // months
-    return Benchmarks(len(index), low.index, values, start, length, weights, np.zeros(len(low)))
-
-
-def conversion_weights(conversion: str | Floats, length: Ints, unit: str) -> Floats:
-    """(benchmark, period of its span), for spans of `length` periods."""
-    if not isinstance(conversion, str):
-        if (other := length[length != len(conversion)]).size:
-            raise InputError(
-                f"There are {len(conversion)} conversion weights, but a benchmark spans {other[0]} {unit}s. "
-                f"Give one weight for each {unit}."
-            )
-        return np.tile(conversion, (len(length), 1))
-    offset, size = np.arange(length.max()), length[:, None]
-    if conversion in ("first", "last"):
-        return (offset == (size - 1) * (conversion == "last")).astype(float)
-    return (offset < size) / (size if conversion == "mean" else 1.0)
+    values, weights = numbers(low, "the low-frequency series"), spread.weights(conversion, unit)
+    return Benchmarks(len(index), low.index, values, spread.start, spread.length, weights, np.zeros(len(low)))
 
 
 def _covered(given: Benchmarks, index: pd.PeriodIndex, trim: bool) -> tuple[Benchmarks, tuple[str, ...]]:

@@ -24,6 +24,8 @@ def autoregressive_covariance(benchmarks: Benchmarks) -> Covariance:
 
     Two spans are correlated only through the end of the earlier and the start of the later.
     """
+    if benchmarks.overlap:
+        return _by_filter(benchmarks, Errors.autoregressive)
     weights, offset = benchmarks.weights, np.arange(benchmarks.weights.shape[1])
     end = benchmarks.start + benchmarks.length - 1
     between = np.maximum(benchmarks.start - end[:, None], 0)
@@ -48,8 +50,12 @@ def autoregressive_covariance(benchmarks: Benchmarks) -> Covariance:
 
 
 def litterman_covariance(benchmarks: Benchmarks) -> Covariance:
+    return _by_filter(benchmarks, lambda scale, rho: Errors.integrated(scale, 1, rho))
+
+
+def _by_filter(benchmarks: Benchmarks, errors: Callable[[Floats, float], Errors]) -> Covariance:
     def covariance(rho: float) -> Floats:
-        loadings = Errors.integrated(np.ones(benchmarks.size), 1, rho).loadings(benchmarks.matrix)
+        loadings = errors(np.ones(benchmarks.size), rho).loadings(benchmarks.matrix)
         return loadings @ loadings.T
 
     return covariance

@@ -59,8 +59,9 @@ def disaggregate(
     benchmark_alterability: pd.Series | dict[Any, float] | None = None,
     order: Sequence[int] | None = None,
     seasonal_order: Sequence[int] | None = None,
+    stages: int | None = None,
 ) -> Disaggregation | Disaggregations:
-    """Split years or quarters into quarters or months that keep their totals and follow the indicators.
+    """Split periods into shorter ones, down to days, that keep their totals and follow the indicators.
 
     Args:
         low: The benchmarks, on periods; NaN where one is missing. A DataFrame holds many series, and
@@ -70,7 +71,7 @@ def disaggregate(
         method: chow-lin, ols, fernandez, litterman, denton, denton-cholette, cholette-dagum,
             boot-feibes-lisman, lisman-sandee, vangrevelinghe, ginsburgh or guerrero.
         conversion: How a benchmark is made from its periods: sum, mean, first, last, or their weights.
-        to: Without indicators, 4 or "Q" for quarters, 12 or "M" for months. Default: the next one up.
+        to: Without indicators, "Q", "M", "W" or "D", or the periods in a year. Default: the next one up.
         criterion: proportional (the default), additive, or the power of the indicator that errors follow.
         differences: The order of the differences that are kept small: 0, 1 (the default) or 2.
         rho: A number, or the rule that estimates it: maxlog (the default), minrss or minrss-quilis.
@@ -83,6 +84,7 @@ def disaggregate(
         benchmark_alterability: For cholette-dagum, by benchmark; 0 (binding) by default.
         order: For guerrero, the indicator's ARIMA (p, d, q). Default: chosen automatically.
         seasonal_order: Its seasonal (P, D, Q).
+        stages: For guerrero, 1 stops after the first stage. Default: 2, as published.
     """
     options = parse_options(
         method,
@@ -100,6 +102,7 @@ def disaggregate(
         benchmark_alterability=benchmark_alterability,
         order=order,
         seasonal_order=seasonal_order,
+        stages=stages,
     )
     if isinstance(low, pd.DataFrame):
         result = disaggregate_many(low, indicators, options)

@@ -52,7 +52,11 @@ def lisman_sandee_matrix(weights: Floats) -> Floats:
 def _moving_weights(benchmarks: Benchmarks) -> Floats:
     """Lisman-Sandee. A year with no benchmark lies on the line through the nearest two that have one."""
     ratio, offset = int(benchmarks.length[0]), benchmarks.start - benchmarks.start[0]
-    if (benchmarks.length != ratio).any() or (offset % ratio).any():
+    if (
+        (benchmarks.weights != benchmarks.weights[0]).any()
+        or (benchmarks.length != ratio).any()
+        or (offset % ratio).any()
+    ):
         raise InputError(
             "Lisman-Sandee's weights need benchmarks of one length on one calendar. "
             "Use boot-feibes-lisman or ginsburgh for irregular spans."

@@ -29,6 +29,8 @@ class Arima:
     df: int
     residuals: Floats
     forecast: Callable[[int], Floats]
+    covariance: Callable[[int], Floats]
+    """Of the errors of so many steps."""
     notes: tuple[str, ...]
 
 
@@ -95,13 +97,29 @@ def _fit(standard: Floats, orders: Orders, centre: float, unit: float) -> Arima:
     ar, ma = orders.polynomials(fitted.params[trend != "n" : -1])
     residuals = fitted.filter_results.standardized_forecasts_error[0][~np.isnan(standard)][lost:]
     converged = fitted.mle_retvals["converged"] or np.abs(fitted.mle_retvals["gopt"]).max() < 1e-2
+    ar, variance = np.convolve(ar, differencing), float(fitted.params[-1]) * unit**2 * used / df
+
+    def covariance(steps: int) -> Floats:
+        unknown = _from_unknown_state(fitted.filter_results, steps) * variance / fitted.params[-1]
+        unknown[1:, 1:] += forecast_covariance(ar, ma, variance, steps)[:-1, :-1]
+        return unknown
+
     return Arima(
         orders=orders,
-        ar=np.convolve(ar, differencing),
+        ar=ar,
         ma=ma,
-        variance=float(fitted.params[-1]) * unit**2 * used / df,
+        variance=variance,
         df=df,
         residuals=residuals,
         forecast=lambda steps: centre + unit * fitted.forecast(steps),
+        covariance=covariance,
         notes=() if converged else (f"The likelihood of {orders} did not converge: try simpler orders.",),
     )
+
+
+def _from_unknown_state(filtered: Any, steps: int) -> Floats:
+    """What the next period's state, with its shock and all that gaps have hidden, adds to the errors."""
+    loadings = [filtered.design[0, :, 0]]
+    for _ in range(steps - 1):
+        loadings.append(loadings[-1] @ filtered.transition[..., 0])
+    return np.array(loadings) @ filtered.predicted_state_cov[..., -1] @ np.transpose(loadings)

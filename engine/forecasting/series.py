@@ -10,10 +10,12 @@ import pandas as pd
 from ...config.errors import InputError, did_you_mean
 from ...config.survey import Survey
 from ..arrays import Floats
+from ..day_index import any_regular, days_in, noun_of
 from ..panel.spec import Spec
-from ..period_index import calendar_of, regular
+from ..period_index import calendar_of
 from ..scales import PAPER_MARGIN, Scale
 from .arima import fit_arima, forecast_covariance, ljung_box
+from .obvious import obvious_prior
 from .orders import Orders, parse_orders
 from .result import Forecast
 from .steering import Prior, smallest_variance, steer, target_matrix
@@ -21,6 +23,7 @@ from .targets import History, Target, Targets, parse_targets
 from .var import var_prior
 
 _MOST_STEPS = 600
+_UNSEEN = 1e3  # times the variance that a history with no gaps would leave
 
 
 def forecast(
@@ -65,14 +68,15 @@ def forecast(
     if gaps := int(np.isnan(states).any(axis=1).sum()):
         notes += (f"{gaps} period(s) of the history have a value that is missing or unusable.",)
     orders = _orders(order, seasonal_order, drift)
-    if len(past.names) == 1:
-        if lags is not None:
-            raise InputError(
-                "lags is for a VAR of several variables. For one series give order, as (2, 1, 0)."
-            )
-        prior = _arima_prior(states[:, 0], calendar_of(past.index).per_year, orders, horizon)
-    elif orders is not None:
+    if len(past.names) == 1 and lags is not None:
+        raise InputError("lags is for a VAR of several variables. For one series give order, as (2, 1, 0).")
+    if len(past.names) > 1 and orders is not None:
         raise InputError("order is for one series, and several are given. For their VAR give lags.")
+    per_year = calendar_of(past.index).per_year
+    if obvious := obvious_prior(states, per_year, horizon):
+        prior = obvious
+    elif len(past.names) == 1:
+        prior = _arima_prior(states[:, 0], per_year, orders, horizon)
     else:
         prior = var_prior(
             states, past.index, past.names, horizon, None if lags is None else _count("lags", lags)
@@ -139,10 +143,19 @@ def _history(data: pd.Series | pd.DataFrame, survey: Survey | None) -> History:
     if not isinstance(data, pd.DataFrame):
         raise InputError(f"history is a {type(data).__name__}. Give a pandas Series or DataFrame on periods.")
     if survey is not None:
+        if not survey.is_chain:
+            raise InputError(
+                "A forecast cannot keep a questionnaire's rules. Choose the variables to forecast with "
+                "--column, or in Python leave `survey` out."
+            )
         if absent := [name for name in survey.variables if name not in data]:
             raise InputError(f'The history has no column "{absent[0]}". Give every variable of the survey.')
         data = data[list(survey.variables)]
-    index, values = regular(data, "the history")
+    index, values = any_regular(data, "the history")
+    if days_in(index):
+        raise InputError(
+            f"The history is in {noun_of(index)}s. For a forecast, give months, quarters or years."
+        )
     return History(index, values, tuple(str(name) for name in data.columns))
 
 
@@ -208,5 +221,11 @@ def _arima_prior(states: Floats, per_year: int, orders: Orders | None, steps: in
         notes += (
             f"The model's residuals are autocorrelated (Ljung-Box p = {p_value:.2g}): try other orders.",
         )
-    covariance = forecast_covariance(arima.ar, arima.ma, arima.variance, steps)
+    covariance = arima.covariance(steps)
+    ordinary = np.diagonal(forecast_covariance(arima.ar, arima.ma, arima.variance, steps))
+    if (unseen := np.diagonal(covariance) > _UNSEEN * ordinary).any():
+        notes += (
+            f"{unseen.sum()} period(s) of the forecast are in a season that the history never has. Their "
+            "values mean nothing, as their standard errors show. Give a past value, or a target.",
+        )
     return Prior(arima.forecast(steps)[:, None], covariance, arima.df, str(arima.orders), notes=notes)

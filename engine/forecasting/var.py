@@ -6,10 +6,11 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from ...config.errors import InputError
 from ..arrays import Floats, Mask
-from ..autoregression import VarFit, fit_var
+from ..autoregression import VarFit, fit_var, regression_rows
 from ..period_index import calendar_of
 from .orders import wanders
 from .steering import Prior
@@ -17,6 +18,8 @@ from .steering import Prior
 _MOST_LAGS = 4
 _FEWEST_TO_TEST = 12
 _CONSTANT = 1e-9
+_ORIGINS, _FEWEST_DF, _WIDEST = 36, 6, 3.0
+_COVERED = 0.975  # of the past errors; they overlap, so their 95th percentile is too low
 
 
 @dataclass(frozen=True)
@@ -59,16 +62,45 @@ def var_prior(
             f"The VAR forecasts from the last {chosen.lags + differenced.any()} periods, up to {index[-1]}, "
             "and one of them has no usable value. Fill it in, or end the history earlier."
         )
-    path, psi = _project(chosen, series, steps, differenced)
-    mean = centre + unit * np.where(differenced, standard[-1] + np.cumsum(path, axis=0), path)
-    apart = np.arange(steps)[:, None] - np.arange(steps)
-    blocks = unit[:, None] * psi[np.maximum(apart, 0)] * (apart >= 0)[..., None, None]
-    size, axes = np.linalg.eigh(chosen.fit.covariance[0])
-    root = (blocks @ (axes * np.sqrt(np.maximum(size, 0)))).transpose(0, 2, 1, 3).reshape(mean.size, -1)
+    path, root = _forecast(chosen, series, steps, differenced)
+    mean = centre + unit * (differenced * standard[-1] + path)
+    widening = _widening(chosen, standard, series, differenced, calendar_of(index).per_year)
+    root *= np.tile(unit * widening, steps)[:, None]
+
     model = f"VAR({chosen.lags}) with a constant" + " and seasonal dummies" * (chosen.terms.shape[1] > 1)
     if differenced.any():
         model += f"; differenced: {', '.join(np.array(names)[differenced])}"
-    return Prior(mean, root @ root.T, int(chosen.fit.df[0]), model)
+    widened = [f"{name} by {by - 1:.0%}" for name, by in zip(names, widening, strict=True) if by >= 1.05]
+    note = f"Standard errors were widened to suit earlier forecasts' errors: {', '.join(widened)}."
+    return Prior(mean, root @ root.T, int(chosen.fit.df[0]), model, notes=(note,) * bool(widened))
+
+
+def _forecast(model: _Candidate, series: Floats, steps: int, differenced: Mask) -> tuple[Floats, Floats]:
+    """(step, variable), as the change since the last period where differenced; and its covariance's root."""
+    path, psi = _project(model, series, steps, differenced)
+    apart = np.arange(steps)[:, None] - np.arange(steps)
+    blocks = psi[np.maximum(apart, 0)] * (apart >= 0)[..., None, None]
+    size, axes = np.linalg.eigh(model.fit.covariance[0])
+    # An error in the coefficients acts like further shocks, which are alike where the regressors are.
+    shocks = np.linalg.cholesky(np.eye(steps) + _leverage(model, np.vstack([series, path]), steps))
+    root = blocks.transpose(0, 2, 1, 3).reshape(path.size, -1) @ np.kron(shocks, axes * np.sqrt(size.clip(0)))
+    return np.where(differenced, np.cumsum(path, axis=0), path), root
+
+
+def _widening(model: _Candidate, levels: Floats, series: Floats, differenced: Mask, per_year: int) -> Floats:
+    """(variable,); by how much the same model's intervals fell short, when fitted up to each
+    recent period."""
+    (count, width), errors = series.shape, []
+    for end in range(max(count - _ORIGINS, model.lags + 2), count):
+        fit, steps = fit_var(series[None, :end], model.lags, model.terms[:end]), min(count - end, per_year)
+        earlier = _Candidate(model.lags, model.terms[: end + steps], fit)
+        if fit.df[0] >= _FEWEST_DF and not np.isnan(series[end - model.lags : end]).any() and earlier.stable:
+            path, root = _forecast(earlier, series[:end], steps, differenced)
+            margin = stdtrit(fit.df[0], 0.975) * np.linalg.norm(root, axis=1).reshape(path.shape)
+            missed = levels[end : end + steps] - differenced * levels[end - 1] - path
+            errors.append(np.abs(missed) / np.maximum(margin, _CONSTANT))
+    shortfalls = np.vstack([np.zeros((1, width)), *errors])
+    return np.nanquantile(shortfalls, _COVERED, axis=0).clip(1, _WIDEST)
 
 
 def _has_unit_root(values: Floats) -> bool:
@@ -129,3 +161,12 @@ def _project(model: _Candidate, series: Floats, steps: int, differenced: Mask) -
         psi.append(np.sum([a @ past for a, past in zip(matrices, reversed(psi), strict=False)], axis=0))
     weights = np.array(psi[:steps])
     return np.array(path[model.lags :]), np.where(differenced[:, None], np.cumsum(weights, axis=0), weights)
+
+
+def _leverage(model: _Candidate, series: Floats, steps: int) -> Floats:
+    """(step, step); F(Z′Z)⁻¹F′, for the regressors Z of the fit and F of the forecast that ends `series`."""
+    rows = regression_rows(series[None], model.lags, model.terms)[0]
+    past, future = rows[:-steps], rows[-steps:, : -series.shape[1]]
+    past = past[~np.isnan(past).any(axis=1), : -series.shape[1]]
+    loadings = future @ np.linalg.pinv(past, rcond=1e-7)
+    return loadings @ loadings.T

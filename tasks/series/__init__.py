@@ -1,1 +1,1 @@
-"""Files and charts for forecast and disaggregate, and the stages of benchmark."""
+"""Files and charts for forecast, disaggregate and reconcile, and the stages of benchmark."""

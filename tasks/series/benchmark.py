@@ -14,15 +14,17 @@ import pandas as pd
 import pyarrow as pa
 from pydantic import BaseModel
 
-from ...config.calendar import MONTHLY, QUARTERLY, span_label
+from ...config.calendar import MONTHLY, span_label
 from ...config.errors import InputError
 from ...config.text import printable
+from ...engine.benchmarking.figures import AnnualFigures, FigureOutcome, Reason
+from ...engine.benchmarking.panel import BenchmarkedPanel
 from ...engine.disaggregation.options import Options, parse_options
-from ...engine.disaggregation.panel import AnnualFigures, BenchmarkedPanel, FigureOutcome, Reason
 from ...engine.panel.spec import Spec
 from ..review.vintage import open_vintage
 from ..review.wording import percent, plural
 from ..store import Store
+from ..store.inputs import Inputs, read_registers
 from ..store.parts import read_part
 from ..store.views import literal, period_number
 from ..store.writing import save_tables
@@ -30,15 +32,17 @@ from ..tables.naming import series_name
 from ..tables.parquet import write_parquet
 from ..tables.periods import period_column
 from ..work.processes import workers_for
-from .annual_figures import read_annual_figures
+from .annual_figures import read_annual_figures, totals_of
 
 _SHARD_SIZE = 500
+_SHOWN = 6
 _WORTH_PROCESSES = 15_000  # figures
 _OUTCOME_WORDS = {
-    FigureOutcome.UNKNOWN_SERIES: "the store has no such series",
-    FigureOutcome.INCOMPLETE: "a month that they span has no value in the store",
-    FigureOutcome.ALL_ZERO: "every month is zero, so there is nothing to scale",
+    FigureOutcome.UNKNOWN_SERIES: "the store has no such series, group or domain",
+    FigureOutcome.INCOMPLETE: "a period that they span has no value in the store",
+    FigureOutcome.ALL_ZERO: "every period is zero, so there is nothing to scale",
     FigureOutcome.FAILED: "the method could not be applied; the column `note` says why",
+    FigureOutcome.CONFLICTING: "they are for totals, and disagree with each other or with the units' figures",
 }
 
 
@@ -83,26 +87,20 @@ class BenchmarkJob:
     def __init__(self, request: BenchmarkRequest) -> None:
         options, self.store = request.options(), Store.open(request.store)
         self.request, self.survey, self._series = request, self.store.survey(), self.store.series()
-        if self.survey.calendar not in (MONTHLY, QUARTERLY) or not self.survey.is_chain:
-            raise InputError(
-                f"{request.store}: benchmark takes a monthly or quarterly survey with one base and no "
-                "rules. For this "
-                "one, "
-                "export its cells and use `surveymend disaggregate` on each series."
-            )
         self._figures, notes = read_annual_figures(Path(request.file), self.survey, self._series)
         self._notes = [*options.notes, *notes]
-        periods, length, figures = self.store.periods(), self.survey.calendar.months, self._figures
-        months = range(periods.start * length, periods.stop * length)
+        periods, calendar, figures = self.store.periods(), self.survey.calendar, self._figures
+        months = calendar.months_of(periods[0])[0], calendar.months_of(periods[-1])[1]
         if not ((figures["last"] >= months[0]) & (figures["first"] <= months[-1])).any():
             held = span_label(months[0], months[-1])
             raise InputError(
                 f"{request.file} has no figure within the store's months, {held}. Check its years."
             )
-        self._size = self.survey.production.shard_size or _SHARD_SIZE
+        has_totals = figures["unit"].isna().any()  # which tie all the series together
+        self._size = len(self._series) if has_totals else self.survey.production.shard_size or _SHARD_SIZE
         self.shards = -(-len(self._series) // self._size)
         self.workers = workers_for(self.survey, request.workers)
-        self.is_large = self.workers > 1 and len(figures) >= _WORTH_PROCESSES
+        self.is_large = min(self.workers, self.shards) > 1 and len(figures) >= _WORTH_PROCESSES
 
     @contextmanager
     def folder(self) -> Iterator[Path]:
@@ -115,8 +113,8 @@ class BenchmarkJob:
         shard, row = np.divmod(np.arange(len(self._series)), self._size)
         for number in range(self.shards):
             _write_frame(folder / f"series-{number}.parquet", self._series[shard == number])
-            own = self._figures[self._figures["series"] // self._size == number]
-            own = own.assign(series=own["series"] % self._size)
+            own = self._figures[np.minimum(self._figures["series"] // self._size, self.shards - 1) == number]
+            own = own.assign(series=own["series"] - number * self._size)
             _write_frame(folder / f"figures-{number}.parquet", own)
         variables = ", ".join(map(literal, self.survey.variables))
         with open_vintage(self.store) as vintage:
@@ -131,7 +129,11 @@ class BenchmarkJob:
     def publish(self, folder: Path) -> BenchmarkSummary:
         unknown = self._figures[self._figures["series"] < 0]
         unknown = unknown.assign(
-            edited=np.nan, benchmarked=np.nan, outcome=FigureOutcome.UNKNOWN_SERIES, note=None
+            edited=np.nan,
+            benchmarked=np.nan,
+            outcome=FigureOutcome.UNKNOWN_SERIES,
+            note=None,
+            contradicts=None,
         )
         parts = [pd.read_parquet(folder / f"outcomes-{shard}.parquet") for shard in range(self.shards)]
         figures = pd.concat([part for part in (*parts, unknown) if len(part)], ignore_index=True)
@@ -147,17 +149,20 @@ class BenchmarkJob:
             nonlocal breaches
             for shard in range(self.shards):
                 part = read_part(folder / f"benchmarked-{shard}.parquet")
-                breaches += int((~part["within_bounds"].to_numpy()).sum()) // len(self.survey.variables)
+                broken = part.select(["unit", "group", "period"]).filter(~part["within_bounds"].to_numpy())
+                breaches += len(broken.group_by(broken.column_names).aggregate([]))
                 yield part
 
         tables = {"benchmarked": cells(), "benchmarks": [self._figures_table(figures)]}
         notes = [*self._notes, *save_tables(self.store.path, tables)]
         if breaches:
             counts.append(
-                f"In {plural(breaches, 'return')} a ratio is outside its bounds: see `within_bounds`."
+                f"In {plural(breaches, 'return')} a rule is broken or a ratio is outside its bounds: see "
+                "`within_bounds`."
             )
         counts.append(f"Wrote the tables `benchmarked` and `benchmarks`, from run {self._run}.")
-        return BenchmarkSummary(counts, self._largest_gaps(figures) + [f"Note: {note}" for note in notes])
+        details = [*self._largest_gaps(figures), *self._contradictions(figures)]
+        return BenchmarkSummary(counts, details + [f"Note: {note}" for note in notes])
 
     @property
     def _run(self) -> int:
@@ -168,7 +173,7 @@ class BenchmarkJob:
         settings = ", ".join(f"{name}={value}" for name, value in options.items() if value is not None)
         return pa.table(
             {
-                **{key: _text(figures[key].to_numpy(object)) for key in ("unit", "group")},
+                **{key: _text(figures[key].to_numpy(object)) for key in ("unit", "group", "domain")},
                 "variable": _text(list(self.survey.variables)).take(figures["variable"].to_numpy()),
                 **{end: period_column(MONTHLY, figures[end].to_numpy()) for end in ("first", "last")},
                 "annual": figures["value"].to_numpy(),
@@ -176,7 +181,7 @@ class BenchmarkJob:
                 "outcome": _text([code.name.lower() for code in FigureOutcome]).take(
                     figures["outcome"].to_numpy(int)
                 ),
-                "note": _text(figures["note"].to_numpy(object)),
+                **{name: _text(figures[name].to_numpy(object)) for name in ("note", "contradicts")},
                 "settings": pa.repeat(settings, count),
                 "file": pa.repeat(Path(self.request.file).name, count),
                 "run": np.full(count, self._run, np.int32),
@@ -190,11 +195,20 @@ class BenchmarkJob:
         distance = ratio[~np.isclose(ratio, 1)].clip(lower=1e-9).map(np.log).abs()
         lines, names = [], list(self.survey.variables)
         for _, row in applied.assign(change=ratio - 1).loc[distance.nlargest(3).index].iterrows():
-            what = f"{series_name(row['unit'], row['group'])}, {names[row['variable']]}"
+            what = f"{_whose(row)}, {names[row['variable']]}"
             lines.append(
                 f"  {what}, {span_label(row['first'], row['last'])}: {percent(row['change'], signed=True)}"
             )
         return ["Largest adjustments:", *lines] if lines else []
+
+    def _contradictions(self, figures: pd.DataFrame) -> list[str]:
+        found, names = figures.dropna(subset="contradicts"), list(self.survey.variables)
+        lines = [
+            f"  {_whose(row)}, {names[row['variable']]}, {span_label(row['first'], row['last'])}: "
+            f"{row['contradicts']}"
+            for _, row in found.head(_SHOWN).iterrows()
+        ]
+        return ["Figures that contradict a rule:", *lines, *["  …"] * (len(found) > _SHOWN)] if lines else []
 
 
 def benchmark_shard(folder: Path, shard: int) -> None:
@@ -218,10 +232,10 @@ def benchmark_shard(folder: Path, shard: int) -> None:
     given = AnnualFigures(
         *(figures[name].to_numpy() for name in ("series", "variable", "first", "last", "value"))
     )
-    panel = BenchmarkedPanel(
-        edited, months.start, spec.parent, given, plan.request.options(), survey.calendar
-    )
-    within = spec.bounds(group).hold(panel.values.swapaxes(0, 1)).T
+    registers = read_registers(Inputs(store.as_of(plan.run)).registers(), survey.calendar)
+    totals = totals_of(figures, series, registers, months) if figures["unit"].isna().any() else []
+    panel = BenchmarkedPanel(edited, months.start, spec, group, given, plan.request.options(), totals)
+    within = spec.hold(panel.values.swapaxes(0, 1), group, months).T
 
     row, month, variable = np.nonzero(present)
     numbers = {"edited": edited, "value": panel.values, "std_error": panel.std_errors}
@@ -236,13 +250,25 @@ def benchmark_shard(folder: Path, shard: int) -> None:
     }
     write_parquet(folder / f"benchmarked-{shard}.parquet", [pa.table(table)])
     outcomes = figures.assign(edited=panel.before, benchmarked=panel.after, outcome=panel.outcomes)
-    _write_frame(folder / f"outcomes-{shard}.parquet", outcomes.assign(note=pd.array(panel.notes, "str")))
+    remarks = {"note": pd.array(panel.notes, "str"), "contradicts": pd.array(panel.contradicted, "str")}
+    _write_frame(folder / f"outcomes-{shard}.parquet", outcomes.assign(**remarks))
+
+
+def _whose(figure: pd.Series) -> str:
+    if pd.notna(figure["unit"]):
+        return series_name(figure["unit"], figure["group"])
+    return f"the total of {', '.join(figure[['group', 'domain']].dropna()) or 'the survey'}"
 
 
 def _outcome_lines(figures: pd.DataFrame) -> list[str]:
     applied = figures[figures["outcome"] == FigureOutcome.APPLIED]
-    series = len(applied[["unit", "group"]].drop_duplicates())
-    lines = [f"Applied {len(applied):,} of {plural(len(figures), 'figure')}, to {series:,} series."]
+    is_total = applied[["unit", "group", "domain"]].drop_duplicates()["unit"].isna()
+    whose = f"{(~is_total).sum():,} series" + f" and {plural(int(is_total.sum()), 'total')}" * bool(
+        is_total.any()
+    )
+    lines = [f"Applied {len(applied):,} of {plural(len(figures), 'figure')}, to {whose}."]
+    if count := int(figures["contradicts"].notna().sum()):
+        lines.append(f"{count:,} of them contradict a rule, and were met at its cost: see `contradicts`.")
     for outcome, words in _OUTCOME_WORDS.items():
         if count := int((figures["outcome"] == outcome).sum()):
             lines.append(f"{count:,} not applied ({outcome.name.lower()}): {words}.")

@@ -1,6 +1,7 @@
-"""Files of time series for `forecast` and `disaggregate`: a column of periods, and one for each series."""
+"""Files of time series for the commands on them: a column of periods, and one for each series."""
 
 import re
+import tomllib
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -12,12 +13,15 @@ from ...config.calendar import MONTHLY, QUARTERLY, span_label
 from ...config.errors import InputError, did_you_mean
 from ...config.survey import Survey
 from ...engine.arrays import Ints
+from ...engine.day_index import WEEK, labels_of
 from ...engine.period_index import spans
 from ..ingest.reading import Table, read_table
+from ..ingest.reading.dates import Day, read_months
 from ..review.vintage import open_vintage
 from ..tables.writing import write_table
 
 _DAY = re.compile(r"(?<!\d)(?:2[89]|3[01])(?!\d)")
+_WEEK_OR_SPAN = re.compile(r"(?i)(?<![a-z])w\d|^\d{4}-\d\d-\d\d/")
 
 
 def read_series(path: Path, columns: Sequence[str] = ()) -> tuple[pd.DataFrame, list[str]]:
@@ -45,8 +49,22 @@ def read_other_forecast(path: Path) -> tuple[pd.DataFrame, list[str]]:
     return frame, table.notes
 
 
+def read_rules(path: Path) -> dict[str, str]:
+    """The table `[rules]` of a TOML file, or else all its keys."""
+    try:
+        content = tomllib.loads(path.read_text("utf-8-sig"))
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f'{path}: cannot be read ({error}). Write each rule as name = "a + b = c".'
+        ) from None
+    rules = content.get("rules", content)
+    if not (isinstance(rules, dict) and rules and all(isinstance(text, str) for text in rules.values())):
+        raise InputError(f'{path}: has no table of rules. Under [rules], write each as name = "a + b = c".')
+    return rules
+
+
 def unit_history(store: Path, unit: str, group: str | None) -> tuple[pd.DataFrame, Survey, str | None]:
-    """One series' published values by month and variable, with its survey and its group."""
+    """One series' published values by period and variable, with its survey and its group."""
     with open_vintage(store) as vintage:
         cells, survey = vintage.history([unit], vintage.periods), vintage.survey
         if cells.empty:
@@ -59,15 +77,16 @@ def unit_history(store: Path, unit: str, group: str | None) -> tuple[pd.DataFram
         if group not in groups:
             raise InputError(f'--group: "{unit}" has no group "{group}".{did_you_mean(group, groups)}')
         cells, groups = cells[cells["group"] == group], [group]
-    history = cells.pivot(index="period", columns="variable", values="value").to_period("M")
-    return history[list(survey.variables)], survey, next(iter(groups), None)
+    history = cells.pivot(index="period_number", columns="variable", values="value")
+    history = history.reindex(columns=list(survey.variables)).rename(index=survey.calendar.label)
+    return history, survey, next(iter(groups), None)
 
 
 def write_frame(frame: pd.DataFrame, path: Path) -> None:
     """With its index as columns, and periods as text that `read_series` reads back."""
     flat = frame.reset_index()
     if "period" in flat:
-        flat["period"] = list(map(span_label, *spans(pd.Index(flat["period"]), "the result")))
+        flat["period"] = labels_of(pd.Index(flat["period"]), "the result")
     write_table(pa.Table.from_pandas(flat, preserve_index=False).replace_schema_metadata(), path)
 
 
@@ -85,10 +104,27 @@ def _periods(table: Table) -> tuple[pd.Index, list[str]]:
         first = last = table.months(used)
     else:
         used = [table.name_of("period") if table.has("period") else table.names[0]]
+        if (in_days := _in_days(table, used[0])) is not None:
+            return in_days, used
         first, last = table.spans(used[0])
         if (first == last).all():
             first, last = _dated(table.text(used[0]), first, table.place)
     return pd.Index(list(map(span_label, first, last))), used
+
+
+def _in_days(table: Table, column: str) -> pd.Index | None:
+    """Weeks, spans of days, or dates that are too close together to stand for months."""
+    labels = table.labels(column)
+    if any(_WEEK_OR_SPAN.search(text) for text in labels.texts):
+        return pd.Index(labels.array())
+    readings = read_months(table.dates(column), None)
+    days = [reading.day for reading in readings if isinstance(reading, Day)]
+    if (
+        len(days) < max(len(readings), 2)
+        or np.median(np.diff(sorted(day.toordinal() for day in days))) > 2 * WEEK
+    ):
+        return None
+    return pd.DatetimeIndex(days)[labels.codes]
 
 
 def _dated(texts: np.ndarray, months: Ints, place: str) -> tuple[Ints, Ints]:

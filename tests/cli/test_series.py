@@ -31,6 +31,41 @@ def run(line):
     return CliRunner().invoke(app, line, catch_exceptions=False).output
 
 
+def test_reconcile_takes_rules_from_a_file_and_from_the_line():
+    Path("s.csv").write_text(
+        "period,north,=south,nation\n2024Q1,30,10,44\n2024Q2,30,10,36\n2024Q3,30,10,42\n"
+    )
+    Path("r.toml").write_text('[rules]\nsum = "north + `=south` = nation"')
+    said = run(
+        "reconcile s.csv --rules r.toml --rule 'north <= 32' --fixed nation --fixed 2024-Q3:north "
+        "--alterability north=3 --lower-bound 0 --lower-bound north=27 --out o.csv"
+    )
+    found = read_series(Path("o.csv"))[0]
+    np.testing.assert_allclose(found, [[32, 12, 44], [27, 9, 36], [30, 12, 42]])
+    assert "Changed  5 of 9 values" in said and found.index[0] == "2024Q1"
+    with pytest.raises(InputError, match="cannot all hold"):
+        run("reconcile s.csv --rules r.toml --fixed nation --keep-sum 2024Q1/2024Q3")
+
+
+@pytest.mark.parametrize(
+    ("step", "form", "first"),
+    [
+        ("D", "%d/%m/%Y", "2022-12-26"),
+        ("7D", "%G-W%V", "2022-W52"),
+        ("7D", "%Y-%m-%d", "2022-W52"),
+        ("W-TUE", "%Y-%m-%d", "2022-12-27/2023-01-02"),
+    ],
+)
+def test_a_file_of_days_or_weeks_is_an_indicator(step, form, first):
+    dates = pd.date_range("2022-12-26", "2023-04-05", freq=step)
+    pd.DataFrame({"date": dates.strftime(form), "x": 5.0}).to_csv("x.csv", index=False)
+    Path("y.csv").write_text("month,y\n2023-01,310\n2023-02,280\n2023-03,310\n")
+    run("disaggregate y.csv x.csv --method denton-cholette --out o.csv --plot o.png")
+    result = pd.read_csv("o.csv")
+    assert result["period"][0] == first and len(read_series(Path("o.csv"), ["value"])[0]) == len(dates)
+    np.testing.assert_allclose(result["value"], 10 if step == "D" else 70)
+
+
 def test_forecast_meets_targets_from_the_line_and_from_a_file():
     Path("other.csv").write_text("period,value,std_error\n2011Q1,13500,0\n2011Q2,13600,50\n")
     said = run(

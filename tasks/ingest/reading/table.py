@@ -70,10 +70,14 @@ class Table:
         self._refuse_garbled(column)
         return self.labels(column).array()
 
-    def key(self, columns: str | Sequence[str], separator: str = " - ") -> np.ndarray:
-        return self.key_labels(columns, separator).array()
+    def key(
+        self, columns: str | Sequence[str], separator: str = " - ", may_be_blank: bool = False
+    ) -> np.ndarray:
+        return self.key_labels(columns, separator, may_be_blank).array()
 
-    def key_labels(self, columns: str | Sequence[str], separator: str = " - ") -> Labels:
+    def key_labels(
+        self, columns: str | Sequence[str], separator: str = " - ", may_be_blank: bool = False
+    ) -> Labels:
         """Blank parts are left off the end of a key, and written as _ elsewhere."""
         columns = [columns] if isinstance(columns, str) else columns
         for column in columns:
@@ -90,7 +94,8 @@ class Table:
             self._refuse_collisions(columns, parts, texts)
             keys = Labels(codes, texts)
             self._check_blank_parts(columns, keys)
-        self.refuse("Blank keys", columns[0], keys.where(lambda text: not text), _BLANK_KEY)
+        if not may_be_blank:
+            self.refuse("Blank keys", columns[0], keys.where(lambda text: not text), _BLANK_KEY)
         return keys
 
     def numbers(self, column: str, decimals: int | None = None) -> Floats:

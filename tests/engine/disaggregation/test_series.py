@@ -97,7 +97,7 @@ def test_many_series_share_or_pair_indicators_and_fail_alone(low, x):
         (lambda y, x: disaggregate(y, x, conversion=[1, 1]), "2 conversion weights, but a benchmark spans 4"),
         (lambda y, x: disaggregate(y, x, rho=1.5), "rho is 1.5"),
         (lambda y, x: disaggregate(y, x, to=12), "indicators are in quarters"),
-        (lambda y, x: disaggregate(y, to=52), "to is 52"),
+        (lambda y, x: disaggregate(y, to=26), "to is 26"),
         (lambda y, x: disaggregate(x, y), "low-frequency series first"),
         (lambda y, x: disaggregate(y.to_numpy(), x), "Give a pandas Series"),
         (lambda y, x: disaggregate(y.reset_index(drop=True), x), 'label "0" .* is not a period'),

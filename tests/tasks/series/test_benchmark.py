@@ -1,3 +1,4 @@
+import os
 import shutil
 
 import numpy as np
@@ -29,7 +30,7 @@ def _published(tmp_path_factory):
 
 @pytest.fixture
 def store(_published, tmp_path):
-    return shutil.copytree(_published, tmp_path / "the store's")
+    return shutil.copytree(_published, tmp_path / "the store's?"[: None if os.name == "posix" else -1])
 
 
 def table(store, name):
@@ -103,6 +104,40 @@ def test_every_figure_is_accounted_for_and_broken_bounds_are_marked(store, censu
     assert set(result.loc[result["reason"] == "follows_ratio", "variable"]) == {"carcass_kg"}
     assert "outside its bounds" in summary.counts[-2]
     assert "live_kg" in summary.details[1]
+    assert summary.counts[1].startswith("2 of them contradict a rule")
+    assert set(table(store, "benchmarks")["contradicts"].dropna()) == {"bounds.live_kg"}
+
+
+def test_figures_near_the_bounds_leave_no_return_outside_them(store, census):
+    cattle = census[census["species"] == "cattle"].drop(columns="carcass_kg")
+    run(store, cattle.assign(live_kg=cattle["heads"] * 545))
+    result, figures = table(store, "benchmarked"), table(store, "benchmarks")
+    assert result["within_bounds"].all() and figures["contradicts"].isna().all()
+    np.testing.assert_allclose(figures["benchmarked"], figures["annual"])
+
+
+def test_figures_for_groups_domains_and_the_survey_are_met_by_the_weighted_totals(office):
+    units = office.returns["abattoir"].unique()
+    register = pd.DataFrame({"unit": units, "weight": 1 + np.arange(len(units)) % 3})
+    register["state"] = np.resize(["North", "South"], len(units))
+    office.file(register, "register.csv")
+    office.settings('register = "register.csv"\ndomains = ["state"]')
+    office.run("2024-12", office.returns)
+    totals = office.table("totals").query("period >= '2024' and variable == 'heads'")
+    year = totals.fillna({"group": "", "domain": ""}).groupby(["group", "domain"])["value"].sum()
+    wanted = [year["cattle", ""] * 1.1, year["", "state=North"] * 0.95, year["", "all"] * 1.02, 5]
+    keys = {"species": ["cattle", None, None, None], "state": [None, "North", None, "Atlantis"]}
+    summary = run(office.store, pd.DataFrame(keys | {"year": 2024, "heads": wanted}))
+    assert summary.counts[0] == "Applied 3 of 4 figures, to 0 series and 3 totals."
+    assert "unknown_series" in summary.counts[1]
+    cells = table(office.store, "benchmarked").merge(register, on="unit")
+    heads = cells.query("period >= '2024' and variable == 'heads'").eval("weighted = weight * value")
+    found = [
+        heads.query(which)["weighted"].sum()
+        for which in ("group == 'cattle'", "state == 'North'", "weight > 0")
+    ]
+    np.testing.assert_allclose(found, wanted[:3])
+    assert cells["within_bounds"].all()
 
 
 @pytest.mark.parametrize(
@@ -117,6 +152,10 @@ def test_every_figure_is_accounted_for_and_broken_bounds_are_marked(store, censu
         (lambda f: f[["abattoir", "species", "year"]], "no annual figures"),
         (lambda f: f.drop(columns="year"), '"year"'),
         (lambda f: f.drop(columns="species"), '"species"'),
+        (
+            lambda f: f.rename(columns={"abattoir": "plant"}),
+            'column "plant": .* is not a unit, a group or a domain',
+        ),
     ],
 )
 def test_bad_figures_are_refused_and_nothing_is_written(store, census, spoil, message):
@@ -134,3 +173,38 @@ def test_a_quarterly_store(tmp_path):
     found = table(store, "benchmarked")
     assert found["value"].tolist() == pytest.approx([11, 22, 33, 44] * 2)
     assert found["period"].dt.month.tolist() == [1, 4, 7, 10] * 2
+
+
+def small_store(folder, frequency, periods, variables, **columns):
+    pd.DataFrame({"u": "A", "p": periods, **columns}).to_csv(folder / "r.csv", index=False)
+    (folder / "s.toml").write_text(f'unit = "u"\nperiod = "p"\nfrequency = "{frequency}"\n{variables}')
+    run_directly(Request(folder / "s.toml", folder / "store", periods[-1], [folder / "r.csv"]))
+    return folder / "store"
+
+
+def test_a_weekly_store_whose_weeks_straddle_the_year(tmp_path):
+    weeks = [f"{day:%G-W%V}" for day in pd.date_range("2022-12-26", periods=54, freq="7D")]
+    store = small_store(tmp_path, "weekly", weeks, "variables.x = {}", x=70 + np.arange(54) % 3)
+    run(store, pd.DataFrame({"u": "A", "year": [2023], "x": 4000}))
+    days = table(store, "benchmarked").set_index("period")["value"].resample("D").ffill() / 7
+    assert days["2023"].sum() == pytest.approx(4000)
+
+
+def test_an_annual_questionnaire_with_a_loss(tmp_path):
+    variables = "[variables]\nsales = {}\ncosts = {}\nprofit = { negative = true }\n"
+    variables += '[rules]\nsum = "profit = sales - costs"'
+    columns = {"sales": [100, 104, 110], "costs": [95, 105, 101], "profit": [5, -1, 9]}
+    store = small_store(tmp_path, "annual", ["2021", "2022", "2023"], variables, **columns)
+    run(store, pd.DataFrame({"u": "A", "year": [2022], "sales": 114.4, "profit": -3}))
+    found = table(store, "benchmarked").pivot(index="period", columns="variable", values="value")
+    np.testing.assert_allclose(found.iloc[1], [117.4, -3, 114.4])
+    np.testing.assert_allclose(found["sales"], [110, 114.4, 121], rtol=1e-3)
+    np.testing.assert_allclose(found["sales"] - found["costs"], found["profit"])
+
+
+def test_a_stocks_figure_is_its_level_at_the_end(tmp_path):
+    quarters = [f"2024-Q{quarter}" for quarter in range(1, 5)]
+    store = small_store(tmp_path, "quarterly", quarters, "variables.x = { stock = true }", x=[10, 11, 12, 10])
+    run(store, pd.DataFrame({"u": "A", "year": [2024], "x": 20}))
+    assert table(store, "benchmarked")["value"].tolist() == pytest.approx([20, 22, 24, 20])
+    assert unit_history(store, "A", None)[0].index.tolist() == quarters
