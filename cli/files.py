@@ -7,10 +7,7 @@ import typer
 
 from .options import Files, SurveyFile
 
-app = typer.Typer()
 
-
-@app.command()
 def init(
     files: Files,
     target: Annotated[Path, typer.Option("--out", help="The survey file to write.")] = Path("survey.toml"),
@@ -44,7 +41,6 @@ def init(
     out.print(f"The draft is in {target}. Read its variables and rules, then try it with `surveymend check`.")
 
 
-@app.command()
 def check(files: Files, survey_file: SurveyFile) -> None:
     """Read files of returns without running anything, and list every problem in them."""
     from ..tasks.ingest.check import check_files

@@ -7,8 +7,6 @@ import typer
 
 from .options import Files, SurveyFile
 
-app = typer.Typer()
-
 _IMPUTATION = """Imputation, with 5% of returns hidden whole and 5% in part
   log_error   mean absolute log error: 0.05 is about 5%
   size_error  absolute error over the true total, so that large units count most
@@ -26,7 +24,6 @@ _LASTING = """Misreporting that lasts three to six periods, in 12% of the series
   log_error  mean absolute log error of what is published for them"""
 
 
-@app.command()
 def impute(
     files: Files,
     survey_file: SurveyFile,
@@ -69,7 +66,6 @@ def impute(
     out.print(f"The cells table is in {target}")
 
 
-@app.command()
 def evaluate(
     files: Files,
     survey_file: SurveyFile,

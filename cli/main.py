@@ -11,8 +11,23 @@ from . import comparison, files, imputation, production, results, series
 app = typer.Typer(
     name="surveymend", no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
 )
-for module in (files, imputation, production, results, comparison, series):
-    app.add_typer(module.app)
+_BY_TASK = {
+    "Try it on your files": (
+        production.demo,
+        files.init,
+        files.check,
+        imputation.impute,
+        imputation.evaluate,
+        comparison.compare,
+    ),
+    "Publish each period": (production.run, production.backfill, production.serve, production.retract),
+    "Review the results": (results.report, results.review, results.explain),
+    "Use the store": (results.export, production.runs, production.rebuild),
+    "Work with time series": (series.forecast, series.disaggregate, series.benchmark, series.reconcile),
+}
+for task, commands in _BY_TASK.items():
+    for command in commands:
+        app.command(rich_help_panel=task)(command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from ..tasks.ingest.request import Request
     from ..tasks.publish.summary import RunSummary
 
-app = typer.Typer()
 
 FilesOrInbox = Annotated[
     list[str] | None,
@@ -46,7 +45,6 @@ DryRun = Annotated[
 ]
 
 
-@app.command()
 def demo(
     folder: Annotated[Path, typer.Option("--dir", help="Where the demo's files and its store go.")] = Path(
         "demo"
@@ -73,7 +71,6 @@ def demo(
     out.print(f"  surveymend review --store {store}")
 
 
-@app.command()
 def run(
     survey: SurveyFile,
     store: StoreFolder,
@@ -111,7 +108,6 @@ def run(
     )
 
 
-@app.command()
 def backfill(
     survey: SurveyFile,
     store: StoreFolder,
@@ -151,7 +147,6 @@ def backfill(
     )
 
 
-@app.command()
 def retract(
     survey: SurveyFile,
     store: StoreFolder,
@@ -171,7 +166,6 @@ def retract(
     _carry_out(replace(request, dry_run=dry_run))
 
 
-@app.command()
 def serve(
     survey: SurveyFile,
     store: StoreFolder,
@@ -188,7 +182,6 @@ def serve(
     schedule.serve(on_ready=lambda lines: out.print("\n".join(lines)))
 
 
-@app.command()
 def runs(store: StoreFolder) -> None:
     """List the store's runs. Each is a vintage that `export` can give."""
     from ..tasks.store import Store
@@ -198,7 +191,6 @@ def runs(store: StoreFolder) -> None:
         out.print(each.line())
 
 
-@app.command()
 def rebuild(store: StoreFolder) -> None:
     """Make survey.duckdb afresh from the store's Parquet files."""
     from ..tasks.store import layout, writing

@@ -7,8 +7,6 @@ import typer
 
 from .options import StoreFolder
 
-app = typer.Typer()
-
 PeriodOption = Annotated[
     str | None, typer.Option("--period", metavar="PERIOD", help="The period; the latest by default.")
 ]
@@ -17,7 +15,6 @@ AsOfOption = Annotated[
 ]
 
 
-@app.command()
 def export(
     store: StoreFolder,
     out: Annotated[Path, typer.Option(help="A .parquet, .csv or .xlsx file.")],
@@ -50,12 +47,12 @@ def export(
     _say(f"Wrote {plural(exporting.export(opened, selection, out), 'row')} to {out}")
 
 
-@app.command()
 def review(
     store: StoreFolder,
     period: PeriodOption = None,
     out: Annotated[
-        Path | None, typer.Option(help="Write the list as a form to fill in: .xlsx, .csv or .parquet.")
+        Path | None,
+        typer.Option(help="Write a page to work in (.html), or a form to fill in (.xlsx, .csv or .parquet)."),
     ] = None,
     top: Annotated[
         int | None, typer.Option(min=1, help="How many returns; by default 10 on screen and all in a file.")
@@ -65,24 +62,31 @@ def review(
     """List the returns to check, by their likely effect on the totals."""
     from ..tasks.review import review_list as reviewing
     from ..tasks.review.export import check_result_target
+    from ..tasks.review.page import PAGE_SUFFIXES, write_page
     from ..tasks.review.vintage import open_vintage
+    from ..tasks.review.wording import plural
+    from ..tasks.tables.files import TABLE_SUFFIXES
 
+    closing = "`--out review.html` writes a page to work in, and `--out review.xlsx` a form."
     with open_vintage(store, as_of) as vintage:
         chosen = vintage.period_named(period)
         if out:
-            check_result_target(vintage.store, out)
+            check_result_target(vintage.store, out, (*PAGE_SUFFIXES, *TABLE_SUFFIXES))
         ranked = reviewing.review_period(vintage, chosen)
-        if out:
+        if out and out.suffix.lower() in PAGE_SUFFIXES:
+            count = plural(write_page(vintage, ranked, chosen, out, top), "return")
+            closing = (
+                f"Wrote {out}, with {count}. Open it in a browser, and give `run` the file that it saves."
+            )
+        elif out:
+            closing = (
+                f"Wrote {out}. Fill in action, new_value, who and why, and give it to `run` as --overrides."
+            )
             form = reviewing.review_table(ranked, vintage.calendar, chosen, top)
             reviewing.write_review(iter([form]), vintage.calendar, out)
-        _say(*reviewing.review_lines(ranked, vintage.survey_of(chosen), chosen, top or 10), "")
-    if out:
-        _say(f"Wrote {out}. Fill in action, new_value, who and why, and give it to `run` as --overrides.")
-    else:
-        _say("`--out review.xlsx` writes the list as a form; `surveymend explain` tells one unit's story.")
+        _say(*reviewing.review_lines(ranked, vintage.survey_of(chosen), chosen, top or 10), "", closing)
 
 
-@app.command()
 def report(
     store: StoreFolder,
     period: PeriodOption = None,
@@ -101,7 +105,6 @@ def report(
     _say(f"{verdict}.", f"Wrote {out}")
 
 
-@app.command()
 def explain(
     store: StoreFolder,
     unit: Annotated[str, typer.Option(help="The unit's code, as in the cells table.")],

@@ -12,7 +12,6 @@ from .options import StoreFolder, Workers
 if TYPE_CHECKING:
     import pandas as pd
 
-app = typer.Typer()
 
 Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the result: .csv, .parquet or .xlsx.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the result: .png, .svg or .pdf.")]
@@ -31,7 +30,6 @@ Differences = Annotated[int | None, typer.Option(help="The differences kept smal
 Bias = Annotated[str | None, typer.Option(help="Cholette-Dagum: the indicator's known bias, or `estimate`.")]
 
 
-@app.command()
 def forecast(
     file: Annotated[Path | None, typer.Argument(help="A column of periods, and one for each series.")] = None,
     target: Annotated[
@@ -111,7 +109,6 @@ def forecast(
     _save(result, result.to_frame(), out, plot)
 
 
-@app.command()
 def disaggregate(
     low: Annotated[
         Path, typer.Argument(help="The benchmarks: a column of periods, and one for each series.")
@@ -210,7 +207,6 @@ def disaggregate(
         raise SurveymendError(f"{len(result.failures)} of {benchmarks.shape[1]} series could not be done.")
 
 
-@app.command()
 def reconcile(
     file: Annotated[Path, typer.Argument(help="A column of periods, and one for each series.")],
     rule: Annotated[
@@ -270,7 +266,6 @@ def reconcile(
     _save(result, result.values.rename_axis("period"), out, None)
 
 
-@app.command()
 def benchmark(
     file: Annotated[
         Path, typer.Argument(help="Annual figures: the unit, group or domain, the year, and variables.")

@@ -22,7 +22,7 @@ PERIODS_COVERED = "(periods covered)"
 MOST_VARIABLES, MOST_RULES, MOST_AUXILIARIES = 200, 300, 10
 MOST_CLASSES_BY_BOUNDS = 20  # each class has regressions of its own, which cost time and memory
 LONGEST_CHAIN = 12  # its error localization tries every subset of the variables
-_KEYS_OF_AN_AUXILIARY = {"auxiliary", "column", "decimals"}
+_KEYS_OF_AN_AUXILIARY = {"auxiliary", "column", "decimals", "label", "unit"}
 
 
 class Variable(Dated):
@@ -33,6 +33,9 @@ class Variable(Dated):
     decimals: int | None = Field(default=None, ge=-9, le=9)
     column: str | None = None
     """Its name in the data, where that differs from the variable's."""
+    label: str | None = None
+    unit: str | None = None
+    """Of measure. With the label it is for people to read, and changes no figure."""
     count: bool | None = None
     """Whether the base is a count. Unset: it is if it has no decimals."""
     stock: bool = False
@@ -86,6 +89,11 @@ class Survey(Section):
     @property
     def calendar(self) -> Calendar:
         return CALENDARS[self.frequency]
+
+    def title(self, name: str) -> str:
+        """A variable as pages show it: Carcass weight (kg). One that has been dropped keeps its name."""
+        variable = self.variables.get(name, Variable())
+        return (variable.label or name) + (f" ({variable.unit})" if variable.unit else "")
 
     @property
     def is_chain(self) -> bool:

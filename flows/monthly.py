@@ -65,8 +65,9 @@ def report(job: Job) -> RunSummary:
     verdict = "\n".join(
         [f"**{summary.verdict_line}**", "", "| Check | Outcome | Finding |", "|---|---|---|", *checks]
     )
+    pages = f"In the store's `reports` folder: `{summary.report.name}` and `{summary.review_page.name}`."
     create_markdown_artifact(
-        f"{summary.headline}\n\n{verdict}\n\n{first}. {last.strip()}.\n\n{table}\n",
+        f"{summary.headline}\n\n{verdict}\n\n{first}. {last.strip()}.\n\n{table}\n\n{pages}\n",
         key=slugify(f"summary {job.survey.name}", max_length=200),
         description=summary.headline,
     )

@@ -133,9 +133,11 @@ class _Form:
         return overrides
 
     def check_against_return(self, row: int, override: Override) -> None:
-        if override.action not in (CONFIRM, IMPUTE):
-            return
         _, _, period, variable = override.cell
+        # A void that shows its figure must not take another version, as when its file is renamed.
+        is_shown_void = override.action == VOID and fold(self.variable[row]) == fold(variable)
+        if override.action not in (CONFIRM, IMPUTE) and not (is_shown_void and override.value is not None):
+            return
         if override.value is None:
             when = self.survey.calendar.label(period)
             remedy = "Set a new value." if override.action == CONFIRM else "It is imputed already."

@@ -1,6 +1,7 @@
 """The end of a run: the report, and the summary for the operator."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from ..ingest.job import Job
 from ..ingest.planning import waiting_notes
 from ..review.cell_notes import POINTED_OUT, cells_to_point_out, notes_on_cells
 from ..review.counts import Counts, count
+from ..review.review_list import review_period
 from ..review.verdict import READY, Verdict, verdicts_on
 from ..review.vintage import Vintage, open_vintage
 from ..review.wording import aligned, number, percent, plural, records
@@ -19,6 +21,7 @@ from ..tables.naming import some_of
 
 _SEVERITY = ("pass", "look", "hold")
 _MOST_CHANGES = 24
+_REVIEW = "_review.html"
 
 
 class NotReadyError(ShareableError):
@@ -44,6 +47,10 @@ class RunSummary:
     """A table of the survey's totals before and after, for a dry run or a retraction."""
     dry_run: bool = False
     must_be_ready: bool = False
+
+    @property
+    def review_page(self) -> Path:
+        return _review_page_beside(self.report)
 
     @property
     def worst(self) -> Verdict:
@@ -96,6 +103,7 @@ class RunSummary:
 
     def lines(self) -> list[str]:
         places = [f"Tables: {_shown(self.store.path / layout.DATABASE)}", f"Report: {_shown(self.report)}"]
+        places.append(f"Review: {_shown(self.review_page)}")
         return [
             *(["Dry run: this is what would happen."] if self.dry_run else []),
             self.headline,
@@ -129,6 +137,8 @@ def report(job: Job) -> RunSummary:
         notes += [] if database.is_current(store) else writing.refresh_database(store)
         if not page.exists():
             _write_report(store, last.period, page)
+        if not _review_page_beside(page).exists():
+            _write_review_page(store, last.period, _review_page_beside(page))
     periods = range(max(job.asked.start, store.periods().start), job.asked.stop)
     if request.first is not None and periods.start < last.start:
         notes.append(
@@ -184,6 +194,21 @@ def _write_report(store: Store, period: int, path: Path) -> None:
     write_report(store, period, draft)
     path.parent.mkdir(exist_ok=True)
     draft.replace(path)
+
+
+def _review_page_beside(report: Path) -> Path:
+    return report.with_name(report.stem + _REVIEW)
+
+
+def _write_review_page(store: Store, period: int, path: Path) -> None:
+    """Only the latest is kept: it is large, and `review --as-of` makes any other again."""
+    from ..review.page import write_page
+
+    with open_vintage(store) as vintage:
+        write_page(vintage, review_period(vintage, period), period, path)
+    for earlier in set(path.parent.glob(f"*_run*{_REVIEW}")) - {path}:
+        with suppress(OSError):  # it is open elsewhere, and the next run tries again
+            earlier.unlink()
 
 
 def _shown(path: Path) -> Path:

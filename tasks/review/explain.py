@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ from ...engine.panel.spec import Spec
 from ..tables.naming import series_name
 from .review_list import Review, review_period
 from .vintage import Vintage, open_vintage
-from .wording import BLANK, aligned, finding, number, plural, small_percent
+from .wording import BLANK, aligned, decision, finding, in_full, number, plural, small_percent
 
 _PERIODS_BEFORE, _PERIODS_AFTER = 36, 6
 
@@ -80,13 +79,9 @@ def _figures(survey: Survey, now: pd.DataFrame) -> list[str]:
         decimals = survey.variables[str(variable)].decimals
         expected, lower, upper = (number(cell[name], decimals) for name in ("expected", "lower", "upper"))
         interval = BLANK if math.isnan(cell["lower"]) else f"{lower} to {upper}"
-        reported, value = (_in_full(cell[name]) for name in ("reported", "value"))
+        reported, value = (in_full(cell[name]) for name in ("reported", "value"))
         rows.append([str(variable), reported, expected, value, interval, cell["status"]])
     return aligned(rows, "<>>>><")
-
-
-def _in_full(value: float) -> str:
-    return BLANK if math.isnan(value) else f"{value:,.12g}"
 
 
 def _worth_a_word(survey: Survey, now: pd.DataFrame) -> pd.DataFrame:
@@ -106,7 +101,7 @@ def _rules(survey: Survey, now: pd.DataFrame) -> Iterator[str]:
     written = {name: own for name, own in zip(spec.rulebook.names, counts, strict=True) if name in texts}
     for rule in survey.written_rules():
         if written[rule.name][1]:
-            figures = ", ".join(f"{v} {_in_full(now['reported'][v])}" for v in names if v in rule.variables)
+            figures = ", ".join(f"{v} {in_full(now['reported'][v])}" for v in names if v in rule.variables)
             yield f"It breaks the rule {rule.name}, {texts[rule.name]}: {figures}"
     if written:
         passed, _, untestable = np.sum(list(written.values()), axis=0)
@@ -178,7 +173,7 @@ def _trail(
 
     def listed(cells: pd.DataFrame, column: str) -> str:
         values = dict(zip(cells["variable"], cells[column], strict=True))
-        return ", ".join(f"{v} {_in_full(values[v])}" for v in variables if v in values)
+        return ", ".join(f"{v} {in_full(values[v])}" for v in variables if v in values)
 
     returns, overrides, last = rows("returns"), rows("overrides"), ""
     if returns.empty:
@@ -187,8 +182,8 @@ def _trail(
         lead = f"Run {run.number}, {run.finished:%Y-%m-%d}:"
         if not (sent := returns[returns["run"] == run.number]).empty:
             yield f"{lead} received {listed(sent, 'reported')} ({sent['state'].iloc[0]})"
-        for decision in overrides[overrides["run"] == run.number].to_dict("records"):
-            yield f"{lead} {_decision(decision)}"
+        for row in overrides[overrides["run"] == run.number].to_dict("records"):
+            yield f"{lead} {decision(row)}"
         if (by := run.retraction) and by.run in {*returns["run"], *overrides["run"]}:
             yield f'{lead} {by.who} retracted input of run {by.run}: "{by.why}"'
         if run.number in published:
@@ -196,17 +191,3 @@ def _trail(
             if figures != last:
                 yield f"{lead} published {figures}"
             last = figures
-
-
-def _decision(row: dict[Any, Any]) -> str:
-    done = {
-        "confirm": "confirmed {}",
-        "set": "set {} to {}",
-        "impute": "set {} aside, to be estimated",
-        "spread": "spread {} over {} periods",
-        "rescale": "had {} multiplied by {} from then on",
-        "void": "voided the return, with {} {}",
-        "withdraw": "withdrew the override of {}",
-    }
-    what = done[row["action"]].format(row["variable"], _in_full(row["value"]))
-    return f'{row["who"]} {what}: "{row["why"]}" ({row["state"]})'

@@ -86,6 +86,6 @@ def _panel(
         if (off_scale & side).any():
             edge = pd.Series(high if marker == "^" else low, cells.index).where(off_scale & side)
             axes.plot(days, edge, marker, color=RED, markersize=5, label="the same, off the scale")
-    axes.set_title(printable(f"{name} per {per}" if per else name))
+    axes.set_title(printable(" per ".join(map(survey.title, filter(None, (name, per))))))
     locator = AutoDateLocator(minticks=2, maxticks=7)
     axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator, show_offset=False))

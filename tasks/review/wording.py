@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...config.survey import Survey
 from ...engine.panel.reasons import Finding, reason_wording
 
 BLANK = "–"
@@ -20,6 +21,10 @@ def number(value: float, decimals: int | None = None) -> str:
     if decimals is None:
         decimals = 0 if value == round(value) else 3 - math.floor(math.log10(abs(value)))
     return f"{value:z,.{max(decimals, 0)}f}".replace("-", "−")
+
+
+def in_full(value: float) -> str:
+    return BLANK if math.isnan(value) else f"{value:,.12g}"
 
 
 def percent(share: float, decimals: int = 1, signed: bool = False) -> str:
@@ -46,10 +51,10 @@ def records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
     return frame.to_dict("records")
 
 
-def total_name(row: Mapping[str, Any]) -> str:
+def total_name(row: Mapping[str, Any], survey: Survey) -> str:
     """From a row's `level`, `group`, `domain` and `variable`."""
     parts = [] if row["level"] == "survey" else [row[key] for key in ("group", "domain") if row[key]]
-    return f"{row['variable']} in {', '.join(parts) or 'the whole survey'}"
+    return f"{survey.title(row['variable'])} in {', '.join(parts) or 'the whole survey'}"
 
 
 def aligned(rows: list[list[str]], sides: str) -> list[str]:
@@ -69,6 +74,21 @@ def finding(reason: str, reported: float, expected: float) -> str:
     if distance := _distance(reported, expected):
         words = f"{distance}; {words.removeprefix(Finding.INCOMPATIBLE.wording + '; ')}"
     return words[0].upper() + words[1:]
+
+
+def decision(row: Mapping[Any, Any]) -> str:
+    """From a row of the table `overrides`."""
+    done = {
+        "confirm": "confirmed {}",
+        "set": "set {} to {}",
+        "impute": "set {} aside, to be estimated",
+        "spread": "spread {} over {} periods",
+        "rescale": "had {} multiplied by {} from then on",
+        "void": "voided the return, with {} {}",
+        "withdraw": "withdrew the override of {}",
+    }
+    what = done[row["action"]].format(row["variable"], in_full(row["value"]))
+    return f'{row["who"]} {what}: "{row["why"]}" ({row["state"]})'
 
 
 def _distance(reported: float, expected: float) -> str:

@@ -92,6 +92,7 @@ def _blank_reports(monkeypatch):
     monkeypatch.setattr(
         "surveymend.tasks.review.report.write_report", lambda store, month, path: path.touch()
     )
+    monkeypatch.setattr("surveymend.tasks.publish.summary._write_review_page", lambda *_: None)
 
 
 class Plants(Office):

@@ -5,7 +5,7 @@ from os import PathLike
 
 import jinja2
 
-from ....config.calendar import Calendar
+from ....config.survey import Survey
 from ....config.text import printable
 from ...store import Store
 from ...tables.files import replacing
@@ -40,7 +40,7 @@ def write_report(
     with open_vintage(store, as_of, since=computed_by - 1 or None) as vintage:
         content = _content(vintage, vintage.period(period))
     with replacing(path) as draft:
-        draft.write_text(_template(store.calendar).render(content), encoding="utf-8")
+        draft.write_text(_template(content["survey"]).render(content), encoding="utf-8")
     return content["verdict"].headline
 
 
@@ -69,7 +69,7 @@ def _content(vintage: Vintage, period: int) -> Content:
         "calendar": calendar,
         "rules": rules_section(vintage, period),
         "verdict": verdict,
-        "movements": movements_section(movements),
+        "movements": movements_section(movements, survey),
         "totals": totals,
         "review": review_section(vintage, review, periods),
         "revisions": revisions_section(vintage, period),
@@ -77,7 +77,7 @@ def _content(vintage: Vintage, period: int) -> Content:
     }
 
 
-def _template(calendar: Calendar) -> jinja2.Template:
+def _template(survey: Survey) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(
             lambda name: (files("surveymend.tasks.review.report") / name).read_text(encoding="utf-8")
@@ -89,6 +89,10 @@ def _template(calendar: Calendar) -> jinja2.Template:
     )
     filters = (wording.number, wording.percent, wording.small_percent, wording.plural)
     environment.filters |= {function.__name__: function for function in filters}
-    environment.filters["period_name"] = calendar.name
-    environment.filters["name"] = lambda text: printable(text[:120]) + "…" * (len(text) > 120)
+    environment.filters["period_name"] = survey.calendar.name
+    environment.filters |= {"name": _shortened, "titled": lambda name: _shortened(survey.title(name))}
     return environment.get_template("report.html")
+
+
+def _shortened(text: str) -> str:
+    return printable(text[:120]) + "…" * (len(text) > 120)

@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ....config.calendar import Calendar
+from ....config.survey import Survey
 from ....engine.arrays import Floats
 from ...store.views import period_number
 from ...tables.totals import ESTIMATED
@@ -119,7 +120,7 @@ def _group_counts(now: pd.DataFrame, groups: list[str]) -> list[dict[Any, Any]]:
     return records(counts.assign(response_rate=counts["answered"] / counts["due"]).reset_index())
 
 
-def movements_section(movements: pa.Table) -> Content:
+def movements_section(movements: pa.Table, survey: Survey) -> Content:
     """The totals that are outside their limits, and the survey's own, each with its change by cause."""
     rows = movements.to_pandas()
     rows["share"] = rows["change"] / rows["size"].where(rows["size"] > 0)
@@ -129,7 +130,7 @@ def movements_section(movements: pa.Table) -> Content:
         totals.append(
             first
             | {
-                "name": total_name(first),
+                "name": total_name(first, survey),
                 "off": first["value"] < first["lower"] or first["value"] > first["upper"],
                 "causes": own.groupby("cause")["share"].sum().to_dict(),
                 "units": [part for part in parts if isinstance(part["unit"], str)][:_UNITS_NAMED],

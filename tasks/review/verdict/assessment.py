@@ -48,13 +48,13 @@ def assess(vintage: Vintage, periods: range, warnings: Sequence[str] = ()) -> As
         checks = [
             quality.response(survey, facts.totals[period]),
             changes.movement(facts, totals[period], causes[period]),
-            doubts.large_errors(returns),
+            doubts.large_errors(survey, returns),
             changes.turnover(facts, period, causes),
             changes.revisions(facts, vintage.runs_of(period)[-1], revised),
             doubts.open_doubts(facts, period),
-            doubts.analysts_values(facts.doubts[period]),
+            doubts.analysts_values(survey, facts.doubts[period]),
             doubts.inputs([*(warnings if asked else ()), *([early] if early_are_large else ())]),
-            quality.precision(facts.totals[period]),
+            quality.precision(survey, facts.totals[period]),
             quality.completeness(survey, facts.totals[period], facts.lacking[period]),
             quality.model(survey, facts.tests[period]),
         ]

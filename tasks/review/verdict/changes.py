@@ -50,7 +50,7 @@ def movement(facts: Facts, totals: Sequence[Row], causes: Sequence[Row]) -> Chec
         signed=True,
     )
     finding = f"Totals that are out of line with their own past: {len(off):,}; the chief by {gap}."
-    detail = f"That is {total_name(worst)}"
+    detail = f"That is {total_name(worst, facts.vintage.survey)}"
     if worst["since"] < worst["period_number"]:
         detail += f", which has been so since {facts.calendar.label(worst['since'])}."
     else:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
+from ....config.survey import Survey
 from ...tables.naming import series_name, some_of
 from ..wording import percent, plural
 from .facts import Facts
@@ -24,14 +25,16 @@ def influential(cells: Sequence[Row]) -> list[Row]:
     return _one_each([*found, *_tipping([cell for cell in cells if not _is_lasting(cell)], _AT_STAKE)])
 
 
-def large_errors(returns: Sequence[Row]) -> Check:
+def large_errors(survey: Survey, returns: Sequence[Row]) -> Check:
     if not returns:
         return Check("Large errors", "pass", "No single return is likely to put a total out.")
     subject = "One return" if len(returns) == 1 else f"{len(returns):,} returns"
-    return Check("Large errors", "look", f"{subject} could put a total out.", f"See {_named(returns)}.")
+    return Check(
+        "Large errors", "look", f"{subject} could put a total out.", f"See {_named(survey, returns)}."
+    )
 
 
-def analysts_values(cells: Sequence[Row]) -> Check:
+def analysts_values(survey: Survey, cells: Sequence[Row]) -> Check:
     decided = [cell for cell in cells if cell["status"] == "overridden"]
     if not decided:
         return Check("Analysts' values", "pass", "There are none.")
@@ -44,7 +47,7 @@ def analysts_values(cells: Sequence[Row]) -> Check:
     if not odd:
         return Check("Analysts' values", "pass", f"{finding}; none is both doubtful and large.")
     finding += f"; in {plural(len(odd), 'return')} they are far from what was expected, and move a total."
-    return Check("Analysts' values", "look", finding, f"See {_named(odd)}.")
+    return Check("Analysts' values", "look", finding, f"See {_named(survey, odd)}.")
 
 
 def open_doubts(facts: Facts, period: int) -> Check:
@@ -142,9 +145,9 @@ def _name(cell: Row) -> str:
     return f'"{series_name(cell["unit"], cell["group"])}"'
 
 
-def _named(cells: Sequence[Row]) -> str:
+def _named(survey: Survey, cells: Sequence[Row]) -> str:
     def with_share(cell: Row) -> str:
-        share, total = _share(cell), cell["variable"]
+        share, total = _share(cell), survey.title(cell["variable"])
         if share < _LIKELY_IN_SURVEY and cell["of_survey"]:
             share, total = share * cell["of_group"] / cell["of_survey"], f"its group's {total}"
         return f"{_name(cell)} at {percent(share)} of {total}"

@@ -26,7 +26,7 @@ def response(survey: Survey, totals: Sequence[Row]) -> Check:
     return Check("Response", "pass", f"{finding}.")
 
 
-def precision(totals: Sequence[Row]) -> Check:
+def precision(survey: Survey, totals: Sequence[Row]) -> Check:
     def reach(row: Row) -> float:
         return max(row["upper"] - row["value"], row["value"] - row["lower"]) / row["size"]
 
@@ -35,7 +35,7 @@ def precision(totals: Sequence[Row]) -> Check:
         return Check("Precision", "pass", "No total has any imputation error.")
     wide = [row for row in totals if reach(row) > _IMPRECISE[row["level"]]]
     worst = max(wide or totals, key=reach)
-    where = f"That is {worst['variable']} in {worst['group'] or 'the whole survey'}."
+    where = f"That is {survey.title(worst['variable'])} in {worst['group'] or 'the whole survey'}."
     if wide:
         finding = (
             f"{len(wide):,} of {len(totals):,} totals are imprecise, at worst by {percent(reach(worst))}."

@@ -111,3 +111,35 @@ def shops(tmp_path):
         return office
 
     return start
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("there is no Chromium on PATH")
+    from playwright.sync_api import sync_playwright
+
+    quiet = ("gpu", "quic", "background-networking", "component-update", "sync")
+    with sync_playwright() as playwright:
+        flags = ["--no-first-run", *(f"--disable-{name}" for name in quiet)]
+        yield playwright.chromium.launch(executable_path=chromium, args=flags)
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a file in a new tab. The test fails if the page logs anything, alerts, or asks for more."""
+    context, faults = browser.new_context(viewport={"width": 1400, "height": 900}), []
+    context.set_default_timeout(20_000)
+
+    def open_page(path):
+        page, address = context.new_page(), path.as_uri()
+        for event in ("console", "pageerror"):
+            page.on(event, lambda fault: faults.append(fault))
+        page.on("request", lambda request: request.url == address or faults.append(request.url))
+        page.add_init_script("window.alert = (text) => console.error(text)")
+        page.goto(address)
+        return page
+
+    yield open_page
+    context.close()
+    assert faults == []

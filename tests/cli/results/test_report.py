@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 NAN = float("nan")
-QUIET = "gpu quic background-networking component-update sync"
 
 
 def report(office, folder, *arguments):
@@ -82,38 +81,25 @@ def test_many_groups_and_domains_do_not_grow_the_page(office, tmp_path):
 
 
 @pytest.mark.slow
-def test_in_a_browser_it_is_silent_offline_and_keeps_text_as_text(published):
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("there is no Chromium on PATH")
-    from playwright.sync_api import sync_playwright
-
-    address, faults, requests = published.outcome.report.as_uri(), [], []
-    with sync_playwright() as playwright:
-        flags = ["--no-first-run", *(f"--disable-{name}" for name in QUIET.split())]
-        page = playwright.chromium.launch(executable_path=chromium, args=flags).new_page()
-        for event in ("console", "pageerror", "dialog"):
-            page.on(event, lambda fault: faults.append(fault))
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(address)
-        assert page.inner_text("h1") == published.script
-        assert f"state: {published.script}" in page.inner_text("#totals")
-        assert set(page.locator("#review .unit").all_inner_texts()) >= set(published.awkward)
-        assert page.locator("script").count() == 0
-        sections = page.locator("section").evaluate_all("all => all.map(one => one.id)")
-        assert sections == [
-            "verdict",
-            "counts",
-            "totals",
-            "movements",
-            "rates",
-            "review",
-            "revisions",
-            "health",
-        ]
-        assert page.locator("#review tbody svg").count() == 10
-        for width in (1280, 390):
-            page.set_viewport_size({"width": width, "height": 800})
-            assert page.evaluate("document.documentElement.scrollWidth") <= width
-        assert 2 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 5
-    assert faults == []
-    assert requests == [address]
+def test_in_a_browser_it_is_silent_offline_and_keeps_text_as_text(published, visit):
+    page = visit(published.outcome.report)
+    assert page.inner_text("h1") == published.script
+    assert f"state: {published.script}" in page.inner_text("#totals")
+    assert set(page.locator("#review .unit").all_inner_texts()) >= set(published.awkward)
+    assert page.locator("script").count() == 0
+    sections = page.locator("section").evaluate_all("all => all.map(one => one.id)")
+    assert sections == [
+        "verdict",
+        "counts",
+        "totals",
+        "movements",
+        "rates",
+        "review",
+        "revisions",
+        "health",
+    ]
+    assert page.locator("#review tbody svg").count() == 10
+    for width in (1280, 390):
+        page.set_viewport_size({"width": width, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert 2 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 5
