@@ -113,10 +113,8 @@ def auxiliary(folder: Path) -> None:
     ]
     print("| Survey | Auxiliary | Log error without | With | Change | Coverage |\n|---|---|--:|--:|--:|--:|")
     for title, panels, variables, names in cases:
-        before, (error, coverage) = (
-            scores(panels, variables)[0],
-            scores(panels, variables | {name: {"auxiliary": True} for name in names}),
-        )
+        before = scores(panels, variables)[0]
+        error, coverage = scores(panels, variables | {name: {"auxiliary": True} for name in names})
         print(
             f"| {title} | {', '.join(names)} | {before:.4f} | {error:.4f} | {error / before - 1:+.1%} | "
             f"{coverage:.1%} |"
@@ -134,10 +132,8 @@ def construction(folder: Path) -> None:
         keys, periods = [key for key in ("unit", "group") if key in definition], sorted(set(rows["period"]))
         early = rows["period"].str[:4] == periods[0][:4]
         size = rows[early].groupby(keys)[measure or next(iter(definition["variables"]))].mean().clip(lower=0)
-        register, rows = (
-            size.rename("size").reset_index(),
-            rows[~early].merge(size.index.to_frame(index=False)),
-        )
+        register = size.rename("size").reset_index()
+        rows = rows[~early].merge(size.index.to_frame(index=False))
         for model in ({"size": "size"}, {}):
             found = []
             for fold in range(5):

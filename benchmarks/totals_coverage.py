@@ -44,10 +44,8 @@ def hide(returns: pd.DataFrame, survey: Survey, start: int, pattern: str, seed: 
 def trials(path: Path, method: str | None, seeds: int) -> Iterator[tuple[str, pd.DataFrame]]:
     """For each pattern and seed, the scored months' cells, with the `truth` of those that were hidden."""
     survey = load_survey(path.with_suffix(".toml"))
-    names, returns = (
-        list(survey.variables),
-        pd.read_csv(path, dtype={"unit": str}, keep_default_na=False, na_values=[""]),
-    )
+    names = list(survey.variables)
+    returns = pd.read_csv(path, dtype={"unit": str}, keep_default_na=False, na_values=[""])
     months = pd.PeriodIndex(returns[survey.period], freq="M").asi8
     start = max(months.max() + 1 - SCORED_MONTHS, months.min() + min(HISTORY, (np.ptp(months) + 1) // 2))
     returns = returns[months >= start - 5 * 12]

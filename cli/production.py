@@ -185,10 +185,9 @@ def serve(
 def runs(store: StoreFolder) -> None:
     """List the store's runs. Each is a vintage that `export` can give."""
     from ..tasks.store import Store
-    from .console import out
+    from .console import say
 
-    for each in Store.open(store).runs():
-        out.print(each.line())
+    say(*(each.line() for each in Store.open(store).runs()))
 
 
 def rebuild(store: StoreFolder) -> None:

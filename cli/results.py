@@ -34,8 +34,8 @@ def export(
 ) -> None:
     """Write one of the store's tables to a file."""
     from ..config.errors import InputError
+    from ..config.text import plural
     from ..tasks.review import export as exporting
-    from ..tasks.review.wording import plural
     from ..tasks.store import Store
 
     if period and (first or last):
@@ -60,11 +60,11 @@ def review(
     as_of: AsOfOption = None,
 ) -> None:
     """List the returns to check, by their likely effect on the totals."""
+    from ..config.text import plural
     from ..tasks.review import review_list as reviewing
     from ..tasks.review.export import check_result_target
     from ..tasks.review.page import PAGE_SUFFIXES, write_page
     from ..tasks.review.vintage import open_vintage
-    from ..tasks.review.wording import plural
     from ..tasks.tables.files import TABLE_SUFFIXES
 
     closing = "`--out review.html` writes a page to work in, and `--out review.xlsx` a form."

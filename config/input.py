@@ -1,6 +1,7 @@
 """The `[input]` table: how the files of returns are laid out."""
 
 import re
+from collections.abc import Callable
 from typing import Any, Literal, Self
 
 from pydantic import Field, PositiveInt, field_validator, model_validator
@@ -61,6 +62,13 @@ class Input(Section):
         layout = ("sheet", "sheet_column", "member", "table")
         layout += ("widths", "across", "columns", "sections", "fill_down")
         return self.model_copy(update={key: Input.model_fields[key].default for key in layout})
+
+    def filters_on(self, has_column: Callable[[str], bool]) -> dict[str, dict[str, tuple[str, ...]]]:
+        """`keep` and `drop`, for a file that may lack some of their columns."""
+        return {
+            key: {column: values for column, values in filters.items() if has_column(column)}
+            for key, filters in (("keep", self.keep), ("drop", self.drop))
+        }
 
     @field_validator("encoding")
     @classmethod

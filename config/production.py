@@ -11,7 +11,7 @@ from .calendar import Calendar
 from .errors import InputError, did_you_mean
 from .section import Section
 
-_REGISTER_COLUMNS = ("unit", "group", "opened", "closed", "weight", "from", "to", "successor")
+_REGISTER_COLUMNS = ("unit", "group", "opened", "closed", "weight")
 _CRONS = {
     "weekly": "0 6 * * 4",
     "monthly": "0 6 15 * *",

@@ -53,16 +53,12 @@ def _can_hold(rules: Sequence[Rule], also: Sequence[Comparison] = ()) -> bool:
         if not open_cases:
             return False
         if (point := _solution(case := open_cases.pop())) is not None:
-            ways = (_ways(rule) for rule in rules if rule.conditions)
+            ways = (rule.ways for rule in rules if rule.conditions)
             broken = next((each for each in ways if not any(_holds(way, point) for way in each)), None)
             if broken is None:
                 return True
-            open_cases += [[*case, way] for way in broken]
+            open_cases += [[*case, way] for way in reversed(broken)]
     return True
-
-
-def _ways(rule: Rule) -> list[Comparison]:
-    return [*(side for condition in rule.conditions for side in condition.opposites()), rule.then]
 
 
 def _limits(comparison: Comparison) -> tuple[float, float]:

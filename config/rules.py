@@ -46,6 +46,11 @@ class Rule:
     kind: Literal["rule", "soft", "bound", "sign"] = "rule"
 
     @property
+    def ways(self) -> tuple[Comparison, ...]:
+        """It holds if one of these does: its conclusion, or the opposite of a condition."""
+        return self.then, *(side for condition in self.conditions for side in condition.opposites())
+
+    @property
     def variables(self) -> set[str]:
         return {name for part in (self.then, *self.conditions) for name, _ in part.terms}
 

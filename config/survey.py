@@ -257,8 +257,7 @@ class Survey(Section):
         if self.input.across and len(self.variables) > 1 and not self.input.variable_column:
             raise ValueError(
                 "input.across: with several variables, say which row or column names them. Add "
-                "variable_column, "
-                'and value_column = "value".'
+                'variable_column, and value_column = "value".'
             )
         self._offered(self.model.method)
         self.written_rules()

@@ -29,12 +29,23 @@ __all__ = [
     "restrict",
 ]
 
-_HOMES = {"forecast": "forecasting", "restrict": "restriction", "restricted": "restriction"}
-_HOMES |= dict.fromkeys(("reconcile", "reconciliation"), "reconciliation")
+_HOMES = {
+    "Disaggregation": "disaggregation",
+    "Disaggregations": "disaggregation",
+    "Forecast": "forecasting",
+    "Reconciliation": "reconciliation",
+    "Restricted": "restriction",
+    "compare_methods": "disaggregation",
+    "disaggregate": "disaggregation",
+    "forecast": "forecasting",
+    "rank_indicators": "disaggregation",
+    "reconcile": "reconciliation",
+    "restrict": "restriction",
+}
 
 
 def __getattr__(name: str) -> Any:
     """Imports on first use, so that a survey's run does not pay for the time-series tools."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_HOMES.get(name.lower(), 'disaggregation')}", __name__), name)
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)

@@ -183,10 +183,8 @@ def _publish(
     cells: Cells, to: tuple[Ints, int, Ints], found: Constructed, at: tuple[Ints, Ints], step: Floats
 ) -> None:
     value, step = found.value[at], step[at[1]]
-    lower, upper = (
-        np.fmin(rounded(found.lower[at], step), value),
-        np.fmax(rounded(found.upper[at], step), value),
-    )
+    lower = np.fmin(rounded(found.lower[at], step), value)
+    upper = np.fmax(rounded(found.upper[at], step), value)
     cells.value[to], cells.lower[to], cells.upper[to] = value, lower + 0.0, upper
     cells.risk[to], cells.status[to] = interval_risk(lower, upper), Status.IMPUTED
     cells.reason[to] = reason_number(np.full(len(value), Finding.NEVER_ANSWERED), found.basis[at])

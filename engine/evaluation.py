@@ -19,7 +19,7 @@ _WORST_LASTING_ERROR = np.log(1000)
 _WORST_LOG_ERROR = np.log(10)  # also the cost of a cell that is left empty
 
 
-class Estimates(NamedTuple):
+class MethodResults(NamedTuple):
     """A method's results, each (return, variable)."""
 
     value: Floats
@@ -66,7 +66,7 @@ def corrupt(truth: Floats, spec: Spec, rng: np.random.Generator) -> tuple[Floats
     return np.where(nudged, nudged_values, values), slipped, nudged
 
 
-def hidden_cells(spec: Spec, truth: Floats, hidden: Mask, out: Estimates) -> pd.DataFrame:
+def hidden_cells(spec: Spec, truth: Floats, hidden: Mask, out: MethodResults) -> pd.DataFrame:
     row, variable = np.nonzero(hidden)
     names, value, true = np.array(spec.variables), np.nan_to_num(out.value[hidden]), truth[hidden]
     return pd.DataFrame(
@@ -96,7 +96,7 @@ def _log_errors(spec: Spec, value: Floats, truth: Floats) -> Floats:
     return np.nan_to_num(np.abs(np.arcsinh(value / bend) - np.arcsinh(truth / bend)), nan=np.inf)
 
 
-def tested_cells(spec: Spec, truth: Floats, slipped: Mask, nudged: Mask, out: Estimates) -> pd.DataFrame:
+def tested_cells(spec: Spec, truth: Floats, slipped: Mask, nudged: Mask, out: MethodResults) -> pd.DataFrame:
     clean = np.broadcast_to(~(slipped | nudged).any(axis=1, keepdims=True), truth.shape)
     alarm, kept = out.p_value < spec.edit.alpha, np.isclose(out.value, truth, rtol=1e-9, atol=0)
     rates = {
@@ -130,7 +130,9 @@ def misreport(
     return values, kind
 
 
-def misreported_returns(spec: Spec, truth: Floats, sent: Floats, kind: Ints, out: Estimates) -> pd.DataFrame:
+def misreported_returns(
+    spec: Spec, truth: Floats, sent: Floats, kind: Ints, out: MethodResults
+) -> pd.DataFrame:
     wrong = (kind >= 0) & (np.abs(sent - truth) > 0).any(axis=1)
     changed, flagged = (out.value != sent).any(axis=1), out.flagged.any(axis=1)
     error = _log_errors(spec, out.value, truth)

@@ -90,17 +90,13 @@ def condition(
     v = cross @ transposed(c) + u
     count, batch = gap.shape[-1], np.broadcast_shapes(v.shape[:-2], gap.shape[:-1])
     # The batch's axes go last, so that each step works on long rows.
-    white, to_front = (
-        np.empty((count, count + cross.shape[-1] + 1, *batch)),
-        (*range(2, 2 + len(batch)), 0, 1),
-    )
+    white = np.empty((count, count + cross.shape[-1] + 1, *batch))
+    to_front = (*range(2, 2 + len(batch)), 0, 1)
     by_batch = white.transpose(to_front)
     by_batch[..., :count], by_batch[..., count:-1], by_batch[..., -1] = v, cross, gap
-    surprise, spread, free = (
-        np.empty((*batch, count)),
-        np.empty((*batch, count)),
-        np.empty((*batch, count), bool),
-    )
+    surprise = np.empty((*batch, count))
+    spread = np.empty((*batch, count))
+    free = np.empty((*batch, count), bool)
     for j in range(count):
         row = white[j, j:]
         surprise[..., j], free[..., j] = row[-1], (is_free := row[0] > _NEGLIGIBLE * np.abs(v[..., j, j]))

@@ -14,6 +14,8 @@ from .student import student_tail
 
 UNKNOWN = 1e4
 """The variance of a coordinate about which nothing is known."""
+VAGUEST_KNOWN = UNKNOWN / 1e3
+"""In logs; the variance of any forecast that has a basis is held to this, lest it be taken for none."""
 _SHARP = 0.03  # in logs; a sharper forecast earns no more of the test's level
 _ALLOWANCE = 0.15  # the share of the tolerance that is added when an error is localized
 _DENSITY_TAILS = 4.0  # the degrees of freedom of the t under which explanations of a return are compared

@@ -29,21 +29,17 @@ class BenchmarkedPanel:
         options: Options,
         totals: Sequence[Total] = (),
     ) -> None:
-        self._edited, self._spec, self._group, self._figures, self._totals = (
-            edited,
-            spec,
-            group,
-            figures,
-            totals,
-        )
+        self._edited = edited
+        self._spec = spec
+        self._group = group
+        self._figures = figures
+        self._totals = totals
         self._movement = Movement(spec, range(origin, origin + edited.shape[1]), figures, options)
         self.values, self.std_errors = edited.copy(), np.full(edited.shape, np.nan)
         self.reasons = np.full(edited.shape, Reason.NO_FIGURE, np.int8)
         count = len(figures.value)
-        self.outcomes, self.notes = (
-            np.full(count, FigureOutcome.APPLIED, np.int8),
-            np.full(count, None, object),
-        )
+        self.outcomes = np.full(count, FigureOutcome.APPLIED, np.int8)
+        self.notes = np.full(count, None, object)
         self.contradicted = np.full(count, None, object)
         """The names of the rules that cannot hold if the figure does."""
 

@@ -27,7 +27,7 @@ _WELL_CONDITIONED = 1e-3  # V's reciprocal condition number, above which Cholesk
 
 
 @dataclass(frozen=True)
-class Errors:
+class ErrorModel:
     """L = diag(scale) · ma(B)/ar(B), started from rest. Methods act on their argument's last axis."""
 
     scale: Floats
@@ -37,12 +37,12 @@ class Errors:
     """The size of the first shock relative to the others."""
 
     @classmethod
-    def integrated(cls, scale: Floats, differences: int, rho: float = 0.0) -> "Errors":
+    def integrated(cls, scale: Floats, differences: int, rho: float = 0.0) -> "ErrorModel":
         """Errors whose differences of the given order are AR(1)."""
         return cls(scale, np.atleast_1d(np.poly([1.0] * differences + [rho])))
 
     @classmethod
-    def autoregressive(cls, scale: Floats, rho: float) -> "Errors":
+    def autoregressive(cls, scale: Floats, rho: float) -> "ErrorModel":
         """Stationary AR(1) errors, with covariance ρ^|i−j| / (1 − ρ²)."""
         return cls(scale, np.array([1.0, -rho]), first=(1 - rho**2) ** -0.5)
 
@@ -80,7 +80,7 @@ class Distribution:
     def __init__(
         self,
         benchmarks: Benchmarks,
-        errors: Errors,
+        errors: ErrorModel,
         mean: Floats | None = None,
         regressors: Floats | None = None,
         estimator: Floats | None = None,
@@ -174,7 +174,7 @@ def _factor(loadings: Floats) -> tuple[Floats, Floats]:
     return factors
 
 
-def _adjustable(benchmarks: Benchmarks, errors: Errors, mean: Floats, x: Floats) -> Mask:
+def _adjustable(benchmarks: Benchmarks, errors: ErrorModel, mean: Floats, x: Floats) -> Mask:
     """False for a benchmark over periods that cannot move, which must then be met already."""
     stuck = (benchmarks.matrix @ np.abs(errors.scale) == 0) & (benchmarks.variances == 0)
     if not stuck.any():

@@ -10,7 +10,7 @@ from ...config.errors import InputError
 from ..arrays import Floats
 from ..forecasting.arima import Arima, fit_arima, ljung_box
 from .fit import Compatibility, Fit, modelled
-from .gls import Distribution, Errors
+from .gls import Distribution, ErrorModel
 from .options import Options
 from .problem import Problem
 from .regression import design, least_squares
@@ -89,7 +89,7 @@ def order_of_integration(values: Floats) -> int:
 
 def _distribute(problem: Problem, options: Options, arima: Arima) -> Distribution:
     x = design(problem, options.intercept)[0]
-    errors = Errors(np.ones(len(x)), arima.ar, arima.ma)
+    errors = ErrorModel(np.ones(len(x)), arima.ar, arima.ma)
     return Distribution(problem.benchmarks, errors, None, x, least_squares(problem.benchmarks.matrix @ x))
 
 

@@ -14,7 +14,7 @@ from ...config.errors import InputError
 from ..arrays import Floats
 from ..day_index import day_spans
 from .fit import Fit, modelled
-from .gls import Distribution, Errors
+from .gls import Distribution, ErrorModel
 from .options import Options
 from .problem import Benchmarks, Problem
 
@@ -24,7 +24,7 @@ _CHANGES = ("values", "first differences", "second differences")
 
 def denton(problem: Problem, options: Options) -> Fit:
     x = _indicator(problem, options)
-    errors = Errors.integrated(_scale(x, options.power), options.differences)
+    errors = ErrorModel.integrated(_scale(x, options.power), options.differences)
     return modelled(Distribution(problem.benchmarks, errors, x), f"{_criterion(options)}, starting from none")
 
 
@@ -62,7 +62,9 @@ def cholette_dagum(problem: Problem, options: Options) -> Fit:
         estimator = np.full((1, len(benchmarks)), 1 / covered)
         bias = float(estimator[0] @ (benchmarks.values - c @ base))
     corrected = base + bias * carrier
-    errors = Errors.autoregressive(alterable * np.abs(corrected) ** options.power * np.sqrt(1 - rho**2), rho)
+    errors = ErrorModel.autoregressive(
+        alterable * np.abs(corrected) ** options.power * np.sqrt(1 - rho**2), rho
+    )
     if estimator is None or bias == 0:
         fit = replace(modelled(Distribution(benchmarks, errors, corrected), model), rho=rho)
         return replace(fit, coefficients={"bias": (bias, np.nan)})
@@ -82,7 +84,7 @@ def smoothest(
     regressors = scale[:, None] * start
     if np.linalg.matrix_rank(benchmarks.matrix @ regressors) < regressors.shape[1]:
         raise InputError('The indicator sums to zero over the benchmarks. Use criterion="additive".')
-    return Distribution(benchmarks, Errors.integrated(scale, differences), mean, regressors)
+    return Distribution(benchmarks, ErrorModel.integrated(scale, differences), mean, regressors)
 
 
 def unused_indicators(problem: Problem, options: Options) -> tuple[str, ...]:

@@ -173,8 +173,7 @@ def _benchmarks(
     if not (days_in(index) or spread.is_whole.all()):
         raise InputError(
             f"The benchmark for {low.index[int(spread.is_whole.argmin())]} is not made of whole {unit}s "
-            "of the "
-            "indicators' calendar. Use months, or quarters that start when the benchmarks do."
+            "of the indicators' calendar. Use months, or quarters that start when the benchmarks do."
         )
     values, weights = numbers(low, "the low-frequency series"), spread.weights(conversion, unit)
     return Benchmarks(len(index), low.index, values, spread.start, spread.length, weights, np.zeros(len(low)))

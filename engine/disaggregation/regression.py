@@ -7,7 +7,7 @@ import numpy as np
 from ...config.errors import InputError
 from ..arrays import Floats
 from .fit import Fit, modelled
-from .gls import Distribution, Errors
+from .gls import Distribution, ErrorModel
 from .options import RHO_LIMIT, Options
 from .problem import Problem
 from .rho import autoregressive_covariance, estimate_rho, litterman_covariance
@@ -83,6 +83,10 @@ def _autocorrelated(problem: Problem, options: Options, differences: int, model:
 def _regress(problem: Problem, options: Options, differences: int, rho: float, model: str) -> Fit:
     x, names = design(problem, options.intercept)
     scale = np.ones(len(x))
-    errors = Errors.integrated(scale, differences, rho) if differences else Errors.autoregressive(scale, rho)
+    errors = (
+        ErrorModel.integrated(scale, differences, rho)
+        if differences
+        else ErrorModel.autoregressive(scale, rho)
+    )
     distribution = Distribution(problem.benchmarks, errors, regressors=x)
     return replace(modelled(distribution, model, names), rho=rho, log_likelihood=distribution.log_likelihood)

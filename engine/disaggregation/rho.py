@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from ..arrays import Floats
-from .gls import Errors, concentrated_likelihood, lapack
+from .gls import ErrorModel, concentrated_likelihood, lapack
 from .options import RHO_LIMIT
 from .problem import Benchmarks
 
@@ -25,7 +25,7 @@ def autoregressive_covariance(benchmarks: Benchmarks) -> Covariance:
     Two spans are correlated only through the end of the earlier and the start of the later.
     """
     if benchmarks.overlap:
-        return _by_filter(benchmarks, Errors.autoregressive)
+        return _by_filter(benchmarks, ErrorModel.autoregressive)
     weights, offset = benchmarks.weights, np.arange(benchmarks.weights.shape[1])
     end = benchmarks.start + benchmarks.length - 1
     between = np.maximum(benchmarks.start - end[:, None], 0)
@@ -50,10 +50,10 @@ def autoregressive_covariance(benchmarks: Benchmarks) -> Covariance:
 
 
 def litterman_covariance(benchmarks: Benchmarks) -> Covariance:
-    return _by_filter(benchmarks, lambda scale, rho: Errors.integrated(scale, 1, rho))
+    return _by_filter(benchmarks, lambda scale, rho: ErrorModel.integrated(scale, 1, rho))
 
 
-def _by_filter(benchmarks: Benchmarks, errors: Callable[[Floats, float], Errors]) -> Covariance:
+def _by_filter(benchmarks: Benchmarks, errors: Callable[[Floats, float], ErrorModel]) -> Covariance:
     def covariance(rho: float) -> Floats:
         loadings = errors(np.ones(benchmarks.size), rho).loadings(benchmarks.matrix)
         return loadings @ loadings.T

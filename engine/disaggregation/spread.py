@@ -46,8 +46,7 @@ class Spread:
             if (other := self.length[self.length != len(conversion)]).size:
                 raise InputError(
                     f"There are {len(conversion)} conversion weights, but a benchmark spans {other[0]} "
-                    f"{unit}s. "
-                    f"Give one weight for each {unit}."
+                    f"{unit}s. Give one weight for each {unit}."
                 )
             return conversion * self.shares
         if conversion in ("first", "last"):

@@ -26,10 +26,8 @@ _HIGH_LEVERAGE = 3.0  # spreads; a row whose regressors are larger loses weight
 _LARGEST_ERROR = 5.0  # spreads, beyond what the regressors could explain
 _NARROWING_PRIOR, _NARROWING_DISCOUNT = 3.0, 0.94  # periods that the survey's narrowing is worth to a series
 _NARROWEST = 0.02  # of a spread
-_TELLING, _USELESS = (
-    0.9,
-    0.98,
-)  # data that narrow it less than the first count less, and at the second not at all
+# Data that narrow it less than the first count less, and at the second not at all.
+_TELLING, _USELESS = 0.9, 0.98
 
 
 @dataclass(frozen=True)
@@ -48,7 +46,7 @@ class AuxiliaryModel(Record):
     """(period, variable); the size of the errors with auxiliary data over that without."""
 
 
-class Ratios:
+class AuxiliaryRatios:
     """Each series' ratios to its auxiliary data, (auxiliary, series, variable). `look` and then `learn`."""
 
     def __init__(self, shard: Shard, memory: Memory) -> None:
@@ -117,7 +115,7 @@ class AuxiliaryTally:
     def __init__(self, shard: Shard, memory: Memory) -> None:
         size = len(_TERMS) * len(shard.spec.auxiliaries) + 1
         self.sums = AuxiliarySums(np.zeros((len(shard.periods), shard.spec.width, size, size)))
-        self.ratios = Ratios(shard, memory) if shard.spec.auxiliaries else None
+        self.ratios = AuxiliaryRatios(shard, memory) if shard.spec.auxiliaries else None
 
     def add(self, at: int, forecast: Floats, spread: Floats, logs: Floats, error: Floats) -> None:
         """`error` is of the log value or, in a chain, of the log ratio; NaN where there is none."""
@@ -163,7 +161,7 @@ class Auxiliary:
     """The regression applied to a shard's forecasts: `inform` and then `learn`, for each period in turn."""
 
     def __init__(self, shard: Shard, memory: Memory, model: AuxiliaryModel) -> None:
-        self._ratios, self._model = Ratios(shard, memory), model
+        self._ratios, self._model = AuxiliaryRatios(shard, memory), model
         self._errors = memory.take("auxiliary.errors", shard.spec.width, slots=2)
         """Discounted sums of the absolute errors in spreads: with the auxiliary data, and without."""
 

@@ -143,10 +143,8 @@ class CarryForwardModel(UnitModel):
 
     def learn(self, at: int, published: Published) -> None:
         scale = self._scale
-        z, self._mean = (
-            scale.forward(published.value),
-            self._mean + scale.step_for(self._mean, published.shift.size),
-        )
+        z = scale.forward(published.value)
+        self._mean = self._mean + scale.step_for(self._mean, published.shift.size)
         observed = ~np.isnan(scale.forward(np.where(published.observed, published.value, np.nan)))
         counted = observed & self._started
         square = np.minimum((z - self._mean) ** 2 / (1 + self._silent), 25 * self._variance())

@@ -12,7 +12,7 @@ from ..panel.spec import Spec
 from ..panel.state import Memory
 from ..panel.tally import Bins, Tally, on_grid
 from ..panel.workspace import Shard
-from ..return_forecast import UNKNOWN
+from ..return_forecast import UNKNOWN, VAGUEST_KNOWN
 from ..rules.bounds import Bounds
 from ..scales import Scale
 from .group_fit import GroupFit
@@ -64,7 +64,7 @@ class UsualRatios(Record):
         )
         anywhere_between = ((high - low) / (high + low)) ** 2 / 3  # the variance of such a ratio's log
         variance = np.where(from_bounds, anywhere_between, self.variance[at, group]) / scale.slope(mean) ** 2
-        variance = np.where(basis == Basis.NO_BASIS, UNKNOWN, np.minimum(variance, UNKNOWN / 1e3))
+        variance = np.where(basis == Basis.NO_BASIS, UNKNOWN, np.minimum(variance, VAGUEST_KNOWN))
         start.mean[rows], start.variance[rows], start.basis[rows] = mean, variance, basis
         return start
 

@@ -74,10 +74,8 @@ class RatioOfMeansFit(GroupFit[ResponseSums]):
 
     def tally(self, shard: Shard, memory: Memory) -> ResponseSums:
         spec, group, now = shard.spec, shard.block.group, responses(shard)
-        last, answered = (
-            memory.take("ons.last", spec.width),
-            memory.take("ons.answered", spec.width, dtype=bool),
-        )
+        last = memory.take("ons.last", spec.width)
+        answered = memory.take("ons.answered", spec.width, dtype=bool)
         before = np.concatenate([np.where(answered, last, np.nan)[None], now[:-1]])
         last[:], answered[:] = zero_filled(now[-1]), ~np.isnan(now[-1])
         size = size_of(shard.block, by_default=True)[..., None]

@@ -13,7 +13,7 @@ from ..panel.state import Memory
 from ..panel.workspace import Shard
 from ..questionnaire.constants import LARGEST
 from ..questionnaire.errors import BEYOND
-from ..questionnaire.forecast import Forecast, SeparateForecast
+from ..questionnaire.forecast import LevelForecast, SeparateForecast
 from ..questionnaire.model import ReturnModel
 from ..rules.bounds import rounded
 from .links import BACKWARD, CONSTRUCTION, FORWARD, GroupLinks, is_manual, responses, sampled
@@ -42,7 +42,7 @@ class LinkModel(ReturnModel):
     def tail(self, at: int) -> Floats:
         return np.array([1 - (1 - BEYOND) ** self.spec.width] * 2)
 
-    def forecast(self, at: int, values: Floats) -> Forecast:
+    def forecast(self, at: int, values: Floats) -> LevelForecast:
         links, by_default = (each[:, at, self.block.group] for each in vars(self._links).values())
         goes_on = self._next_basis > 0
         mean = np.where(goes_on, self._last * links[FORWARD], self._size[at, :, None] * links[CONSTRUCTION])
@@ -53,10 +53,8 @@ class LinkModel(ReturnModel):
         if at < len(self._backward):
             backward, distance, back_by_default = self._backward[at]
             chosen = ~np.isnan(backward) & (basis != Basis.FORWARD_FROM_RETURN)
-            mean, basis = (
-                np.where(chosen, backward, mean),
-                np.where(chosen, Basis.BACKWARD_FROM_RETURN, basis),
-            )
+            mean = np.where(chosen, backward, mean)
+            basis = np.where(chosen, Basis.BACKWARD_FROM_RETURN, basis)
             steps = np.where(chosen, distance, steps)
             self._by_default = np.where(chosen, back_by_default > 0, self._by_default)
         prior = 1 / (1 + self._tested)
@@ -93,10 +91,8 @@ class LinkModel(ReturnModel):
             [0, Basis.FORWARD_FROM_ANALYST, Basis.FORWARD_FROM_RETURN, Basis.FORWARD_FROM_CONSTRUCTION],
             self._forward_basis,
         )
-        self._last[:], self._gap[:] = (
-            zero_filled(last),
-            (self._gap + 1) * (~observed & (self._next_basis > 0)),
-        )
+        self._last[:] = zero_filled(last)
+        self._gap[:] = (self._gap + 1) * (~observed & (self._next_basis > 0))
 
     def _widen_constructed(self, at: int, now: PeriodResults, cells: Mask) -> None:
         """To the variety of the group's respondents."""

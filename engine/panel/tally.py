@@ -67,10 +67,8 @@ class Bins:
     def tally(self, place: Ints, group: Ints, groups: int, *weights: Floats) -> Tally:
         """From arrays (period, series, variable)."""
         periods, _, width = place.shape
-        first_bin, size = (
-            (group[:, None] * width + np.arange(width)) * self.count,
-            groups * width * self.count,
-        )
+        first_bin = (group[:, None] * width + np.arange(width)) * self.count
+        size = groups * width * self.count
         cells, sums = [], []
         for at, now in enumerate(place):
             cell = np.where(now < 0, size, first_bin + now).ravel()

@@ -63,10 +63,8 @@ def replayed(shard: Shard, memory: Memory, coefficients: Floats) -> Iterator[tup
 
 def accumulated(spec: Spec, memory: Memory, name: str, sums: Floats) -> Floats:
     """Each period's sums with the earlier ones, fading."""
-    running, kept = (
-        memory.of_survey().take(name, *sums.shape[1:])[0],
-        c.KEPT_A_YEAR ** (1 / spec.calendar.per_year),
-    )
+    running = memory.of_survey().take(name, *sums.shape[1:])[0]
+    kept = c.KEPT_A_YEAR ** (1 / spec.calendar.per_year)
     totals = np.empty(sums.shape)
     for at, now in enumerate(sums):
         running[:] = totals[at] = kept * running + now

@@ -9,7 +9,7 @@ from ..rules.bounds import rounded
 from ..rules.linear.completion import deduce, restricted, round_together, within_limits
 from ..rules.linear.system import RuleSystem
 from . import constants as c
-from .forecast import Forecast
+from .forecast import LevelForecast
 
 _CELLS_AT_ONCE = 4_000_000
 _PARTIAL_REACH = 1.35
@@ -26,7 +26,7 @@ class Estimates(NamedTuple):
     resting: Mask
 
 
-def estimate(system: RuleSystem, forecast: Forecast, known: Floats) -> Estimates:
+def estimate(system: RuleSystem, forecast: LevelForecast, known: Floats) -> Estimates:
     """A value with no forecast is only a stand-in, unless it is deduced. A few returns may
     still break a rule."""
     value = deduce(system, known)
@@ -47,7 +47,7 @@ def estimate(system: RuleSystem, forecast: Forecast, known: Floats) -> Estimates
     return Estimates(value, deviation, deduced, resting & (value == 0))
 
 
-def _forecast_gaps(system: RuleSystem, forecast: Forecast, known: Floats) -> tuple[Floats, Floats]:
+def _forecast_gaps(system: RuleSystem, forecast: LevelForecast, known: Floats) -> tuple[Floats, Floats]:
     baseless = np.isnan(known) & np.isnan(forecast.mean)
     vast = 1e3 * np.abs(zero_filled(np.fmax(known, forecast.mean))).max(axis=1, keepdims=True) + 1
     unusual = np.where(forecast.size == 0, np.fmax(forecast.usual, forecast.scale), forecast.scale)

@@ -14,7 +14,7 @@ _LARGEST_ERROR = 1e6  # in scales
 
 
 @dataclass(frozen=True)
-class Forecast:
+class LevelForecast:
     """Each (return, variable), unless marked."""
 
     mean: Floats
@@ -35,7 +35,7 @@ class Forecast:
     step: Floats
     """(variable,)."""
 
-    def __getitem__(self, rows: Ints | Mask) -> "Forecast":
+    def __getitem__(self, rows: Ints | Mask) -> "LevelForecast":
         return replace(self, **{name: getattr(self, name)[rows] for name in _PER_RETURN})
 
     @property
@@ -105,7 +105,7 @@ class Forecast:
         )
 
 
-class SeparateForecast(Forecast):
+class SeparateForecast(LevelForecast):
     """Each value is forecast by itself, and only the rules move it."""
 
     @classmethod

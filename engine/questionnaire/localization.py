@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Mask, zero_filled
 from ..rules.linear.system import RuleSystem
-from .forecast import Forecast
+from .forecast import LevelForecast
 
 _RELUCTANCE = 6.0  # the log odds against an error in a value of reliability 1
 _POWERS = 10.0 ** np.array([-6, -3, -2, -1, 1, 2, 3, 6])
@@ -27,7 +27,7 @@ class Culprits(NamedTuple):
 
 
 def single_culprits(
-    system: RuleSystem, forecast: Forecast, values: Floats, weights: Floats, broken: Mask
+    system: RuleSystem, forecast: LevelForecast, values: Floats, weights: Floats, broken: Mask
 ) -> Culprits:
     """Of the values that alone could mend their part, the one that makes the return likeliest, given the
     chance of the slip that it would have been. `broken` is (return, rule)."""
@@ -78,7 +78,7 @@ def single_culprits(
     return Culprits(wrong, wanted, odds / np.maximum(over_part(np.add, odds), 1), rule, solved)
 
 
-def change_weights(forecast: Forecast, values: Floats, reliability: Floats, fixed: Mask) -> Floats:
+def change_weights(forecast: LevelForecast, values: Floats, reliability: Floats, fixed: Mask) -> Floats:
     """For Fellegi and Holt's least change. A value that is grossly unlike its own past weighs much less than
     others; else the forecast only breaks ties."""
     errors, mean = np.abs(zero_filled(forecast.errors(values))), np.abs(forecast.mean)

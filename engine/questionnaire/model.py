@@ -17,7 +17,7 @@ from ..scales import positive_log
 from . import constants as c
 from .coefficients import Coefficients, forecast_of
 from .errors import Errors, in_logs, squashed
-from .forecast import Forecast
+from .forecast import LevelForecast
 from .track import Track
 
 _AS_GOOD_AS_REPORTED = (Basis.DEDUCED, Basis.SIGN_CHANGED)
@@ -37,7 +37,7 @@ class ReturnModel(Described, ABC):
         """The series that are to have values."""
 
     @abstractmethod
-    def forecast(self, at: int, values: Floats) -> Forecast: ...
+    def forecast(self, at: int, values: Floats) -> LevelForecast: ...
 
     @abstractmethod
     def tail(self, at: int) -> Floats:
@@ -78,13 +78,13 @@ class TrackModel(ReturnModel):
     def tail(self, at: int) -> Floats:
         return self._errors.tail[at]
 
-    def forecast(self, at: int, values: Floats) -> Forecast:
+    def forecast(self, at: int, values: Floats) -> LevelForecast:
         outlook, reach = self._track.look(at, values), self._errors.reach[at]
         moves = outlook.has_past & (outlook.last != 0)
         moved = outlook._replace(
             last=outlook.last + self._errors.shock[at, self.block.group] * outlook.scale * moves
         )
-        forecast = Forecast(
+        forecast = LevelForecast(
             mean=forecast_of(moved, self._coefficients[at], self.spec.signed),
             **{
                 name: getattr(outlook, name) for name in ("scale", "size", "usual", "has_past", "zero_chance")

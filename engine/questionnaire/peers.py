@@ -51,7 +51,8 @@ class PeersFit(GroupFit[PeerSums]):
     def tally(self, shard: Shard, memory: Memory) -> PeerSums:
         spec, group, passed = shard.spec, shard.block.group, shard.edited.passed
         year, season = spec.calendar.per_year, spec.calendar.season
-        earlier, known = (memory.take(name, spec.width, slots=year, dtype=kind) for name, kind in _RINGS)
+        earlier = memory.take("peers.earlier", spec.width, slots=year)
+        known = memory.take("peers.known", spec.width, slots=year, dtype=bool)
         tallies, terms = [], []
         for period, now in zip(shard.periods, passed, strict=True):
             before, year_ago = (
@@ -110,9 +111,6 @@ class PeersFit(GroupFit[PeerSums]):
             "volatility": ((spread + 0.2) / (changes + 2)).clip(0.003, 1),
         }
         return Peers(**{name: rows[strata.of_groups].swapaxes(0, 1) for name, rows in figures.items()})
-
-
-_RINGS = (("peers.earlier", np.float64), ("peers.known", bool))
 
 
 def _whole(values: Floats, step: Floats) -> Floats:

@@ -14,7 +14,7 @@ from ..rules.linear.system import RuleSystem
 from . import screening
 from .constants import LARGEST
 from .estimation import Estimates, estimate, intervals
-from .forecast import Forecast
+from .forecast import LevelForecast
 from .localization import change_weights, single_culprits
 
 _SURE = 0.975
@@ -39,7 +39,7 @@ class Sent:
 
 class PeriodEditor:
     def __init__(
-        self, spec: Spec, system: RuleSystem, forecast: Forecast, sent: Sent, undo_slips: bool
+        self, spec: Spec, system: RuleSystem, forecast: LevelForecast, sent: Sent, undo_slips: bool
     ) -> None:
         self._undoes_slips = undo_slips
         self._spec, self._system, self._forecast, self._sent = spec, system, forecast, sent
@@ -73,8 +73,9 @@ class PeriodEditor:
         unsolved = self._set_aside_single_culprits()
         self._test(tail, failing)
         out.value[:] = self._kept
-        in_sum = self._system.in_a_sum
-        out.risk[:] = screening.risk_if_kept(self._forecast, self._kept, in_sum) * ~sent.confirmed
+        out.risk[:] = (
+            screening.risk_if_kept(self._forecast, self._kept, self._system.in_a_sum) * ~sent.confirmed
+        )
         unsolved |= self._fill(np.flatnonzero(~unsolved & np.isnan(self._kept).any(axis=1)))
         if len(rows := np.flatnonzero(unsolved)):
             self._search(rows)
@@ -85,17 +86,14 @@ class PeriodEditor:
         """Those that the rules cannot show: of most of a return, or of a value that is in no sum."""
         out, sent, system = self._out, self._sent, self._system
         undone, together = screening.powers_of_ten(self._forecast, sent.values, sent.fixed)
-        in_sum = system.in_a_sum
-        slipped = together | ((undone != sent.values) & ~np.isnan(undone) & ~in_sum)
+        slipped = together | ((undone != sent.values) & ~np.isnan(undone) & ~system.in_a_sum)
         trial = np.where(slipped, undone, sent.values)
         worse = (system.failures(trial) & ~system.failures(sent.values)).any(axis=1, keepdims=True)
         corrected = slipped & ~worse & self._undoes_slips
         out.finding[slipped] = Finding.POSSIBLE_UNIT_SLIP
-        self._kept[corrected], out.finding[corrected], out.basis[corrected] = (
-            trial[corrected],
-            Finding.UNIT_SLIP,
-            Basis.RESCALED,
-        )
+        self._kept[corrected] = trial[corrected]
+        out.finding[corrected] = Finding.UNIT_SLIP
+        out.basis[corrected] = Basis.RESCALED
 
     def _set_aside_single_culprits(self) -> Mask:
         """Gives the returns that this does not mend."""
@@ -181,10 +179,8 @@ class PeriodEditor:
         self._publish(rows, estimates)
         for at, rule in np.argwhere(system.failures(estimates.value)):
             cells = system.in_rule[rule] & (sent.fixed[rows[at]] | ~waived[at, rule])
-            out.finding[rows[at], cells], out.rule[rows[at], cells] = (
-                Finding.RULE_NOT_KEPT,
-                self._numbers[rule],
-            )
+            out.finding[rows[at], cells] = Finding.RULE_NOT_KEPT
+            out.rule[rows[at], cells] = self._numbers[rule]
         out.p_value[rows[[repair.wrong.any() for repair in repairs]]] = 0
 
     def _weights(self, rows: Ints) -> Floats:
@@ -205,11 +201,9 @@ class PeriodEditor:
             gaps & np.isnan(self._anchored.mean[rows]) & ~estimates.deduced, np.nan, estimates.value
         )
         lower, upper = intervals(system, known, estimates._replace(value=value), self._spec.signed)
-        out.value[rows], out.lower[rows], out.upper[rows] = (
-            value,
-            np.where(gaps, lower, np.nan),
-            np.where(gaps, upper, np.nan),
-        )
+        out.value[rows] = value
+        out.lower[rows] = np.where(gaps, lower, np.nan)
+        out.upper[rows] = np.where(gaps, upper, np.nan)
         bases = {
             Basis.NO_BASIS: np.isnan(value),
             Basis.DEDUCED: estimates.deduced,

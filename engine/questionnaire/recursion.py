@@ -9,7 +9,7 @@ from ..panel.reasons import UNFLAGGED, Basis, Finding
 from ..panel.state import Memory
 from ..panel.workspace import Shard
 from ..rules.bounds import rounded
-from .forecast import Forecast
+from .forecast import LevelForecast
 from .model import ReturnModel
 from .period import PeriodEditor, Sent
 
@@ -43,11 +43,9 @@ def _with_shares(shard: Shard, at: int) -> tuple[Floats, Mask]:
     block, values = shard.block, shard.edited.values[at]
     if block.amount is None or block.earlier is None or block.later is None:
         return values, np.zeros(values.shape, bool)
-    amount, earlier, later = (
-        block.amount[:, at],
-        block.earlier[:, at].astype(int),
-        block.later[:, at].astype(int),
-    )
+    amount = block.amount[:, at]
+    earlier = block.earlier[:, at].astype(int)
+    later = block.later[:, at].astype(int)
     count, step = earlier + later + 1, shard.spec.step
     share = rounded(
         rounded(amount * (earlier + 1) / count, step) - rounded(amount * earlier / count, step), step
@@ -56,7 +54,7 @@ def _with_shares(shard: Shard, at: int) -> tuple[Floats, Mask]:
     return np.where(shared, share, values), shared
 
 
-def _mark_shares(now: PeriodResults, shared: Mask, reported: Floats, forecast: Forecast) -> None:
+def _mark_shares(now: PeriodResults, shared: Mask, reported: Floats, forecast: LevelForecast) -> None:
     if shared.any():
         reach = forecast.reach * forecast.scale
         now.basis[shared] = Basis.SHARE

@@ -6,14 +6,14 @@ from ..arrays import Floats, Mask, zero_filled
 from ..rules.bounds import rounded
 from . import constants as c
 from .errors import ERRORS
-from .forecast import Forecast
+from .forecast import LevelForecast
 
 _CLEAR_POWERS = (-6, -3, 2, 3, 6)
 _CLEAR_ERROR, _FITS = 10.0, 4.0  # in scales: before a slip is undone, and after
 _FEWEST_COPIED = 3
 
 
-def p_values(forecast: Forecast, values: Floats, tail: Floats) -> tuple[Floats, Mask]:
+def p_values(forecast: LevelForecast, values: Floats, tail: Floats) -> tuple[Floats, Mask]:
     """How rare each return's largest error is among those of all returns; and the values that make it so."""
     errors = np.where(forecast.size > 0, np.abs(forecast.errors(values)), np.nan)
     largest = np.fmax.reduce(errors, axis=1)
@@ -21,7 +21,7 @@ def p_values(forecast: Forecast, values: Floats, tail: Floats) -> tuple[Floats, 
     return np.where(forecast.kind == 1, each[1], each[0]).clip(max=1), errors >= 0.7 * largest[:, None]
 
 
-def powers_of_ten(forecast: Forecast, values: Floats, fixed: Mask) -> tuple[Floats, Mask]:
+def powers_of_ten(forecast: LevelForecast, values: Floats, fixed: Mask) -> tuple[Floats, Mask]:
     """The values with each clear slip undone; and those of them that slipped together, as most of a return
     does in another unit of measure. Their return is then as consistent as before."""
     with np.errstate(all="ignore"):
@@ -44,20 +44,20 @@ def powers_of_ten(forecast: Forecast, values: Floats, fixed: Mask) -> tuple[Floa
     return undone, together
 
 
-def copies(forecast: Forecast, values: Floats, last: Floats) -> Mask:
+def copies(forecast: LevelForecast, values: Floats, last: Floats) -> Mask:
     """(return,); the same as the last to the digit, although several of its values usually move."""
     moving = (values != 0) & ~np.isnan(values) & forecast.has_past & (forecast.scale > 20 * forecast.step)
     same = ((values == last) | np.isnan(values)).all(axis=1)
     return same & (moving.sum(axis=1) >= min(_FEWEST_COPIED, values.shape[1]))
 
 
-def sudden_zeros(forecast: Forecast, values: Floats) -> Mask:
+def sudden_zeros(forecast: LevelForecast, values: Floats) -> Mask:
     """(return,)."""
     active = forecast.has_past & (forecast.zero_chance < 0.05) & (values == 0)
     return ~zero_filled(values).any(axis=1) & active.any(axis=1)
 
 
-def risk_if_kept(forecast: Forecast, values: Floats, confirmed_by_a_sum: Mask) -> Floats:
+def risk_if_kept(forecast: LevelForecast, values: Floats, confirmed_by_a_sum: Mask) -> Floats:
     """The chance that a value is wrong, times its distance from the forecast."""
     beyond = np.abs(zero_filled(forecast.errors(values))) / forecast.reach
     odds = c.ERROR_RATE * np.where(confirmed_by_a_sum, 0.1, 1) * (1 + np.square(beyond)) ** 1.5

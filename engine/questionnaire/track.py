@@ -53,11 +53,9 @@ class Track:
 
     def __init__(self, shard: Shard, memory: Memory, name: str) -> None:
         spec, self._shard = shard.spec, shard
-        self._peers, self._season, self._year = (
-            shard.common(Peers),
-            spec.calendar.season,
-            spec.calendar.per_year,
-        )
+        self._peers = shard.common(Peers)
+        self._season = spec.calendar.season
+        self._year = spec.calendar.per_year
 
         def take(figure: str, slots: int = 0) -> Floats:
             """The state is most of a run's memory, and a forecast needs only its last values in full."""

@@ -28,11 +28,7 @@ class SparseRules:
     """A rule holds in one of several ways: by its conclusion, or by the opposite of a condition."""
 
     def __init__(self, rules: Sequence[Rule], names: Sequence[str]) -> None:
-        ways = [
-            (number, way)
-            for number, rule in enumerate(rules)
-            for way in (rule.then, *(side for condition in rule.conditions for side in condition.opposites()))
-        ]
+        ways = [(number, way) for number, rule in enumerate(rules) for way in rule.ways]
         place = {name: at for at, name in enumerate(names)}
         terms = [
             (row, place[name], factor) for row, (_, way) in enumerate(ways) for name, factor in way.terms

@@ -161,10 +161,8 @@ class Conclusion:
         # An analyst's own value says nothing of how the unit reports.
         replaced = some(sent.by_analyst & ~sent.confirmed)
         jump = jump * some(self._jump_cells) * ~replaced
-        unit, running = (
-            np.where(replaced, past.unit_chance, unit),
-            np.where(replaced, past.running_chance, running),
-        )
+        unit = np.where(replaced, past.unit_chance, unit)
+        running = np.where(replaced, past.running_chance, running)
         worth_keeping = (jump + unit + running > _NEGLIGIBLE) | self._clear
         shows_variables = (some(summed_up) & ~replaced)[:, None] & (sent.values > 0)
         habit = np.where(some(past.owed > 0), chance[Kind.SEVERAL_PERIODS], past.several_habit / 2)

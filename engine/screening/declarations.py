@@ -12,10 +12,8 @@ from ..panel.state import Memory
 from ..rules.bounds import rounded
 
 _ESTIMATE, _SHARE, _REPORTED = range(3)
-_LAST_YEARS_WEIGHT, _LAST_YEARS_REACH = (
-    0.5,
-    2.0,
-)  # how far last year's pattern counts in a later period's share
+# How far last year's pattern counts in a later period's share.
+_LAST_YEARS_WEIGHT, _LAST_YEARS_REACH = 0.5, 2.0
 
 
 class Coverage(NamedTuple):

@@ -178,11 +178,9 @@ class Rivals:
         past, values = self._past, self._values
         going_on = past.running_variables > 0
         if season == 0:  # the total starts again, so it is the period's own value
-            earlier, summed_up, chance = (
-                np.zeros_like(values)[None],
-                going_on[None],
-                past.running_chance[None],
-            )
+            earlier = np.zeros_like(values)[None]
+            summed_up = going_on[None]
+            chance = past.running_chance[None]
         else:
             starts = p.RUNNING_FROM_NEW_YEAR if season == 1 else p.RUNNING_LATER
             from_last = self._summed_chance(starts * self._fresh)
@@ -208,10 +206,8 @@ class Rivals:
         if not after_silence.any():
             return self._impossible()
         chance = np.maximum(p.SEVERAL_PERIODS_AGAIN * past.several_habit, p.SEVERAL_PERIODS)
-        chance, offsets = (
-            self._summed_chance(chance * self._fresh * after_silence),
-            self._silence() * self._subtrees,
-        )
+        chance = self._summed_chance(chance * self._fresh * after_silence)
+        offsets = self._silence() * self._subtrees
         return self._error(chance, offsets, self._surprise.log_density(offsets))
 
     def _silence(self) -> Floats:

@@ -69,7 +69,9 @@ class SuddenZeros:
         # One earlier spell makes no habit: it may have been the same mistake.
         habit = np.maximum(self._spells - 1, 0) / (self._returns + 1)
         at_start = p.ZEROS_FOR_BLANKS / (p.REAL_REST + habit) * (expected > 3 * self._step)
-        odds = np.where(starts, at_start, p.ZEROS_DOUBT_FADES * self.odds) * (zero & ~trusted & ~a_year_ago)
+        # After a whole year of zeros, that of a year ago is of this same spell, and is no sign of a season.
+        is_seasonal = a_year_ago & ~self._by_season.all(axis=0)
+        odds = np.where(starts, at_start, p.ZEROS_DOUBT_FADES * self.odds) * (zero & ~trusted & ~is_seasonal)
 
         np.copyto(self.odds, odds, where=answered)
         np.copyto(self._spells, p.HABIT_DISCOUNT * self._spells + starts, where=answered)

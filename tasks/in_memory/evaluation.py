@@ -124,12 +124,12 @@ def _scorable(returns: Returns, spec: Spec, start: int) -> Ints:
 
 def _estimates(
     returns: Returns, rows: Ints, damaged: Floats, survey: Survey, start: int
-) -> scoring.Estimates:
+) -> scoring.MethodResults:
     """The results for `rows`, once their values are replaced by `damaged`."""
     values = returns.values.copy()
     values[rows, : damaged.shape[1]] = damaged
     series, period = returns.row_series[rows], returns.row_period[rows]
-    estimates = scoring.Estimates(*(np.empty_like(damaged) for _ in scoring.Estimates._fields))
+    estimates = scoring.MethodResults(*(np.empty_like(damaged) for _ in scoring.MethodResults._fields))
     run = InMemoryRun(replace(returns, values=values), survey, start)
     for imputed in run.results():
         shard = run.shards[imputed.shard]

@@ -40,17 +40,14 @@ def auxiliary_layout(source: Path | pd.DataFrame, survey: Survey) -> Survey | No
         return None
     reading = {"blank": "missing", "periods_covered": None}
     reading |= {} if is_long else {"variable_column": None, "value_column": None}
-    filters = {
-        key: {column: values for column, values in getattr(options, key).items() if table.has(column)}
-        for key in ("keep", "drop")
-    }
+    reading |= options.filters_on(table.has)
     layout = {
         "variables": {
             name: Variable(column=names[name], decimals=survey.auxiliaries[name].decimals) for name in found
         },
         "auxiliaries": {},
         "group": survey.group if survey.group and table.has(survey.group) else None,
-        "input": options.model_copy(update=reading | filters),
+        "input": options.model_copy(update=reading),
     }
     return survey.model_copy(update=layout)
 

@@ -10,12 +10,12 @@ import pandas as pd
 from ...config.errors import InputError
 from ...config.loading import load_survey
 from ...config.survey import Survey
+from ...config.text import plural
 from ...engine.arrays import Floats, Mask
 from ...engine.panel.spec import Spec
 from ..tables.keys import group_numbers
 from ..tables.returns import Returns
 from .reading import expand
-from .reading.text import counted
 from .register import check_coverage, read_register
 from .returns import first_notes, read_returns
 
@@ -54,15 +54,15 @@ def check_files(sources: Sequence[str | Path], survey_file: str | Path) -> Input
 def _describe(returns: Returns, survey: Survey, files: int, notes: list[str]) -> InputSummary:
     calendar = survey.calendar
     first, last = returns.row_period.min(), returns.row_period.max()
-    groups = f" in {counted(len(returns.groups), 'group')}" if survey.group else ""
+    groups = f" in {plural(len(returns.groups), 'group')}" if survey.group else ""
     summary = (
-        f"{counted(files, 'file')}: {counted(len(returns.values), 'return')} from "
+        f"{plural(files, 'file')}: {plural(len(returns.values), 'return')} from "
         f"{len(returns.series):,} series{groups}, {calendar.label(first)} to {calendar.label(last)}."
     )
     silent = np.flatnonzero(np.bincount(returns.row_period - first) == 0) + first
     if len(silent):
         notes.append(
-            f"{counted(len(silent), calendar.noun)} with no return at all, from {calendar.label(silent[0])}."
+            f"{plural(len(silent), calendar.noun)} with no return at all, from {calendar.label(silent[0])}."
         )
     rows = {}
     rules = _rule_counts(returns, survey)
@@ -79,7 +79,7 @@ def _describe(returns: Returns, survey: Survey, files: int, notes: list[str]) ->
             "most": present.max() if len(present) else np.nan,
         }
         if finer := np.count_nonzero(_finer_than(present, variable.decimals)):
-            notes.append(f"{name}: {counted(int(finer), 'value')} finer than decimals = {variable.decimals}.")
+            notes.append(f"{name}: {plural(int(finer), 'value')} finer than decimals = {variable.decimals}.")
     return InputSummary(
         summary,
         pd.DataFrame.from_dict(rows, orient="index"),

@@ -27,7 +27,7 @@ from .overrides import read_overrides
 from .reading import expand
 from .register import check_coverage, read_register, series_in
 from .request import Request
-from .restatement import History, Restatement, Scenario, SentRows, Void
+from .restatement import Restatement, ReturnHistory, Scenario, SentRows, Void
 from .retraction import retraction_of
 from .returns import first_notes, read_files
 from .spellings import respelled_units
@@ -291,10 +291,8 @@ def _note_revisions_under_overrides(delivery: Delivery, survey: Survey, earlier:
             f'"{standing[np.argmax(rows >= 0)].cell[0]}". '
             "A value that was set still stands; a confirmation ends if its value changed."
         )
-    void, names = (
-        [override for override in decided.values() if override.action == VOID],
-        list(survey.variables),
-    )
+    void = [override for override in decided.values() if override.action == VOID]
+    names = list(survey.variables)
     is_back = np.zeros(len(delivery.returns.values), bool)
     for override, row in zip(void, arrived(void), strict=True):
         if row >= 0 and override.cell[3] == names[0]:
@@ -323,11 +321,11 @@ def _restate(delivery: Delivery, survey: Survey, store: Store, arriving: Returns
         arriving = arriving.among(delivery.series)
         keys = key(arriving.row_series, arriving.row_period)
         rows = SentRows(keys, np.zeros(len(keys), int), arriving.values)
-    before, after = (
-        scenario(Inputs(store), ()),
-        scenario(Inputs(store, retraction=delivery.retraction), delivery.overrides),
+    before = scenario(Inputs(store), ())
+    after = scenario(Inputs(store, retraction=delivery.retraction), delivery.overrides)
+    delivery.restatement = restated = ReturnHistory(store, survey, delivery.series, rows).restate(
+        before, after
     )
-    delivery.restatement = restated = History(store, survey, delivery.series, rows).restate(before, after)
     if restated and delivery.retraction and restated.sent_again:
         delivery.notes.append(
             f"Returns that stand as they were, since other files sent them too: {restated.sent_again:,}."

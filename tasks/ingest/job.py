@@ -71,10 +71,8 @@ class Job:
             self.asked = request.periods(self.survey.calendar)
             self.delivery = receive(request, self.survey, store)
             notes += self._date_new_variables()
-        self.news, self.notes = (
-            _news(self.delivery, changed, self.survey, store, request),
-            [*notes, *self.delivery.notes, *self.delivery.warnings],
-        )
+        self.news = _news(self.delivery, changed, self.survey, store, request)
+        self.notes = [*notes, *self.delivery.notes, *self.delivery.warnings]
         self.version, self.workers = version("surveymend"), workers_for(self.survey, request.workers)
         self.steps = planning.plan(store.runs(), self.news, request, self.survey, self.version)
         if self.steps and self.steps[0].inputs_from is not None:

@@ -91,10 +91,8 @@ def _stretches(rows: Returns, file: int, survey: Survey) -> pa.Table:
     """So that a file which repeats all the past adds one row for each series, and no copy of the history."""
     follows = (np.diff(rows.row_series) == 0) & (np.diff(rows.row_period) == 1)
     count = len(rows.row_series)
-    first, last = (
-        np.flatnonzero(~np.r_[False, follows][:count]),
-        np.flatnonzero(~np.r_[follows, False][:count]),
-    )
+    first = np.flatnonzero(~np.r_[False, follows][:count])
+    last = np.flatnonzero(~np.r_[follows, False][:count])
     table = keys_table(rows.series).take(rows.row_series[first])
     for name, ends in (("first", first), ("last", last)):
         table = table.append_column(name, period_column(survey.calendar, rows.row_period[ends]))

@@ -150,8 +150,7 @@ class _Form:
                     row,
                     column,
                     f"is not the value that the row would {override.action}: the return says "
-                    f"{override.value:.12g}. "
-                    'Correct or clear this cell, or use the action "set".',
+                    f'{override.value:.12g}. Correct or clear this cell, or use the action "set".',
                 )
 
     def shows(self, row: int, value: float | None) -> bool:

@@ -144,14 +144,12 @@ def waiting_notes(runs: Sequence[Run]) -> list[str]:
         frozen = {period: count for period, count in counts.items() if period <= runs[-1].latest}
         if frozen:
             notes.append(
-                f"{noun} for frozen {calendar.noun}s, kept but not used: "
-                f"{sum(frozen.values()):,} "
+                f"{noun} for frozen {calendar.noun}s, kept but not used: {sum(frozen.values()):,} "
                 f"({calendar.range_label(frozen)}). Add --reopen {calendar.label(min(frozen))} to use them."
             )
         if ahead := {period: count for period, count in counts.items() if period not in frozen}:
             notes.append(
-                f"{noun} for later {calendar.noun}s, kept until those are run: "
-                f"{sum(ahead.values()):,} "
+                f"{noun} for later {calendar.noun}s, kept until those are run: {sum(ahead.values()):,} "
                 f"({calendar.range_label(ahead)})."
             )
     return notes
@@ -180,6 +178,5 @@ def _check_reaches(calendar: Calendar, asked: range, earliest: int) -> None:
     if asked[-1] < earliest:
         raise InputError(
             f"{calendar.label(asked[-1])} is before the survey's first {calendar.noun}, "
-            f"{calendar.label(earliest)}. "
-            f"Ask for that {calendar.noun} or a later one."
+            f"{calendar.label(earliest)}. Ask for that {calendar.noun} or a later one."
         )

@@ -13,7 +13,7 @@ from ...config.survey import Survey
 from ...engine.arrays import Ints
 from ...engine.methods import method_of
 from ..tables.keys import keys_table, places
-from ..tables.register import ALWAYS, SIZE, Register, Registers, entries
+from ..tables.register import ALWAYS, SIZE, SUCCESSOR, Register, Registers, entries
 from .reading import Table, fold, read_table
 
 
@@ -29,10 +29,12 @@ def read_register(path: Path, survey: Survey, groups: Sequence[str | None]) -> t
     table = read_table(path, optional=clues, options=survey.input.for_other_files())
     unit_columns = first_present(table, survey.unit, "unit")
     group_column = next((name for name in (survey.group, "group") if name and table.has(name)), None)
-    (opened, closed), (first, last) = (
-        _span(table, survey.calendar, "opened", "closed"),
-        _span(table, survey.calendar, "from", "to"),
-    )
+    domains = {fold(name) for name in survey.production.domains}
+    own = {name for name in own_columns if table.has(name) and name not in domains}
+    if domains & {"from", "to"}:  # as the ends of a route may be
+        own -= {"from", "to"}
+    opened, closed = _span(table, own, survey.calendar, "opened", "closed")
+    first, last = _span(table, own, survey.calendar, "from", "to")
     columns = {
         "unit": _text(table.key(unit_columns, survey.input.key_separator)),
         "group": _text(spell_groups(table, group_column, survey, groups)),
@@ -41,29 +43,32 @@ def read_register(path: Path, survey: Survey, groups: Sequence[str | None]) -> t
         "weight": pa.array(_weights(table)),
         **{name: _text(table.text(name)) for name in survey.production.domains},
     }
-    if table.has("from") or table.has("to"):
+    if own & {"from", "to"}:
         columns |= {"from": _dates(survey.calendar, first), "to": _dates(survey.calendar, last)}
     if survey.size_column:
         columns[SIZE] = pa.array(_sizes(table, survey.size_column), from_pandas=True)
-    if table.has("successor"):
-        columns["successor"] = _text(_successors(table, columns["unit"], np.minimum(closed, last)))
     register = pa.table(columns)
+    if "successor" in own:
+        successors = _successors(table, columns["unit"], np.minimum(closed, last))
+        register = register.append_column(SUCCESSOR, _text(successors))
     rows = register.select(["unit", "group"]).to_pandas().assign(first=first, last=last)
     rows = rows.sort_values(["unit", "group", "first"], kind="stable")
     previous = rows.groupby(["unit", "group"], dropna=False)["last"].shift()
     if len(again := rows.index[rows["first"] <= previous]):
-        remedy = "Correct `from` and `to`." if "from" in columns else "Keep one of its rows."
+        remedy = "Correct `from` and `to`." if own & {"from", "to"} else "Keep one of its rows."
         raise table.error(min(again), unit_columns[0], f"is listed more than once for a period. {remedy}")
-    used = {fold(name) for name in (*unit_columns, group_column or "", survey.size_column or "", *columns)}
+    used = {
+        fold(name) for name in (*unit_columns, group_column or "", survey.size_column or "", *columns, *own)
+    }
     notes = list(table.notes)
     if unused := ", ".join(f'"{name}"' for name in table.names if fold(name) not in used):
         notes.append(f"{path.name}: not used: {unused}. For totals by one, name it in [production] domains.")
     return register.take(rows.index.to_numpy()), notes
 
 
-def _span(table: Table, calendar: Calendar, start: str, end: str) -> tuple[Ints, Ints]:
+def _span(table: Table, own: set[str], calendar: Calendar, start: str, end: str) -> tuple[Ints, Ints]:
     first, last = (
-        table.periods(name, calendar, blank) if table.has(name) else np.full(len(table), blank)
+        table.periods(name, calendar, blank) if name in own else np.full(len(table), blank)
         for name, blank in ((start, -ALWAYS), (end, ALWAYS))
     )
     if len(wrong := np.flatnonzero(last < first)):
@@ -143,8 +148,7 @@ def check_coverage(register: pa.Table, series: pd.DataFrame, name: str, survey: 
         if survey.group and (lost := sorted(set(unheard) - set(rows.dropna()["unit"]))):
             notes.append(
                 f'Of those, {len(lost):,} have no group in the register, such as "{lost[0]}", and are in no '
-                "total. "
-                "Give each its group."
+                "total. Give each its group."
             )
     return notes
 

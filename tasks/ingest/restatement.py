@@ -63,7 +63,7 @@ class Restatement:
     """The returns that stand as they were, since another file had them too."""
 
 
-class History:
+class ReturnHistory:
     """`arriving` are the rows of the run to come."""
 
     def __init__(self, store: Store, survey: Survey, series: pd.DataFrame, arriving: SentRows | None) -> None:
@@ -140,10 +140,8 @@ class History:
         versions = pd.DataFrame(standing[:0]).assign(key=keys[:0], run=keys[:0])
         for number in range(1, len(runs) + 2):
             if number in sent and len(sent[number].key):
-                rows, survey = (
-                    sent[number],
-                    self._store.survey(number) if number <= len(runs) else self._survey,
-                )
+                rows = sent[number]
+                survey = self._store.survey(number) if number <= len(runs) else self._survey
                 gone = _places_of(runs[number - 1], scenario.files) if number <= len(runs) else []
                 its_keys, values = _one_row_each(
                     _only(rows, ~np.isin(rows.file, [*gone, ANY_FILE] * bool(gone))), survey

@@ -165,17 +165,14 @@ def _refuse_mistyped_year(returns: Returns, calendar: Calendar) -> None:
         if (stray := returns.row_period >= first).mean() < 0.5:
             raise InputError(
                 "Returns lie in the future, long after the others: "
-                f"{named_returns(returns.only(stray), calendar)}. "
-                "Correct the year."
+                f"{named_returns(returns.only(stray), calendar)}. Correct the year."
             )
 
 
 def _check_frequency(returns: Returns, survey: Survey) -> None:
     """Of all a survey's returns; a later file may well have only a few periods, or a few units' quarters."""
-    calendar, periods = (
-        survey.calendar,
-        np.flatnonzero(np.bincount(returns.row_period - returns.periods.start)),
-    )
+    calendar = survey.calendar
+    periods = np.flatnonzero(np.bincount(returns.row_period - returns.periods.start))
     numbers = (returns.periods.start + periods).tolist()
     first, last = ([end(period) for period in numbers] for end in (calendar.first_day, calendar.last_day))
     declared = survey.input.periods_covered or survey.edit.running_totals
@@ -202,8 +199,7 @@ def first_notes(survey: Survey, returns: Returns, auxiliary: Sequence[pa.Table])
         if (breaks := following > returns.row_period + 1).any():
             notes.append(
                 f'"{survey.model.method}" takes a series with no row in a {survey.calendar.noun} for one '
-                "that is "
-                "not sampled, and imputes nothing. Rows stop after "
+                "that is not sampled, and imputes nothing. Rows stop after "
                 f"{named_returns(returns.only(breaks), survey.calendar)}. "
                 "For units that were sampled, give blank rows or a register."
             )

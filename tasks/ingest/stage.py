@@ -57,10 +57,8 @@ def _write_inputs(job: Job, draft: Path) -> None:
 def _lay_out(job: Job, step: Step, work: WorkFolder) -> None:
     store, first, production = job.store, step.periods.start, job.survey.production
     inputs_from = first if step.inputs_from is None else step.inputs_from
-    inputs, year = (
-        Inputs(store, inputs_from, work.draft, job.delivery.retraction),
-        job.survey.calendar.per_year,
-    )
+    inputs = Inputs(store, inputs_from, work.draft, job.delivery.retraction)
+    year = job.survey.calendar.per_year
     registers = inputs.registers(job.delivery.register_from)
     successors = not read_registers(registers, job.survey.calendar).successions(job.delivery.series).empty
     # A successor's model learns from returns that came before the checkpoint.

@@ -38,10 +38,8 @@ def imputed_shares(totals: pa.Table, calendar: Calendar, periods: range) -> dict
     """The share of each period's published cells that are estimates; 1 for a period that has none."""
     survey = totals.filter(pa.array(totals["level"].to_numpy() == "survey"))
     period = period_numbers(calendar, survey["period"])
-    imputed, published = (
-        survey["imputed"].to_numpy() + survey["corrected"].to_numpy(),
-        survey["series"].to_numpy() - survey["unresolved"].to_numpy(),
-    )
+    imputed = survey["imputed"].to_numpy() + survey["corrected"].to_numpy()
+    published = survey["series"].to_numpy() - survey["unresolved"].to_numpy()
     sums = {m: (np.sum(imputed[period == m]), np.sum(published[period == m])) for m in periods}
     return {m: float(part / whole) if whole else 1.0 for m, (part, whole) in sums.items()}
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...config.text import printable
+from ...config.text import plural, printable
 from ..ingest.job import Job
 from ..ingest.planning import waiting_notes
 from ..review.cell_notes import POINTED_OUT, cells_to_point_out, notes_on_cells
@@ -13,7 +13,7 @@ from ..review.counts import Counts, count
 from ..review.review_list import review_period
 from ..review.verdict import READY, Verdict, verdicts_on
 from ..review.vintage import Vintage, open_vintage
-from ..review.wording import aligned, number, percent, plural, records
+from ..review.wording import aligned, number, percent, records
 from ..store import Run, Store, database, layout, writing
 from ..store.errors import ShareableError
 from ..store.views import period_number
@@ -85,10 +85,8 @@ class RunSummary:
             history = [period for period in periods if period < start]
             tail = f", with {range_label(history)} as start-up history" if history else ""
             return f"{runs} published {range_label(range(start, periods[-1] + 1))}{tail}."
-        new, old = (
-            [period for period in periods if period > was],
-            [period for period in periods if period <= was],
-        )
+        new = [period for period in periods if period > was]
+        old = [period for period in periods if period <= was]
         done = [
             f"{verb} {range_label(part)}" for verb, part in (("published", new), ("revised", old)) if part
         ]

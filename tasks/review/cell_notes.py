@@ -31,8 +31,7 @@ def notes_on_cells(cells: pa.Table, calendar: Calendar) -> list[str]:
         examples = [f"{name} before {calendar.label(period)}" for name, period in _named(restored)]
         notes.append(
             "Returns that were corrected, but may have been true, as the next is like them: "
-            f"{some_of(examples)}. "
-            'If so, put them back with the action "confirm".'
+            f'{some_of(examples)}. If so, put them back with the action "confirm".'
         )
     if len(moved):
         examples = [f"{name} in {calendar.label(period)}" for name, period in _named(moved)]

@@ -11,6 +11,7 @@ import pyarrow as pa
 from ...config.errors import InputError, did_you_mean
 from ...config.input import Input
 from ...config.survey import Survey, Variable
+from ...config.text import plural
 from ..ingest.reading import expand, read_table
 from ..ingest.register import read_register
 from ..ingest.returns import read_returns
@@ -19,7 +20,7 @@ from ..tables.keys import groups_of
 from ..tables.naming import series_name
 from ..tables.register import Register, Registers
 from .vintage import Vintage
-from .wording import aligned, number, percent, plural, records
+from .wording import aligned, number, percent, records
 
 CAUSES = {
     "both_imputed": "missing, and imputed by both",
@@ -36,7 +37,7 @@ _PERIODS_SHOWN = 12
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Differences:
     """Periods are the calendar's numbers. Both sides have the register's weights."""
 
     totals: pd.DataFrame
@@ -74,11 +75,8 @@ def _layout(path: Path, survey: Survey, columns: Mapping[str, str]) -> Survey:
         keys = {"unit": "unit", "group": survey.group and "group", "period": "period"}
         given = {name: columns.get(name, name) for name in survey.variables}
     else:
-        filters = {
-            key: {c: v for c, v in getattr(options, key).items() if table.has(c)} for key in ("keep", "drop")
-        }
         reading = options.as_plain_table().model_copy(
-            update={"blank": "missing", "periods_covered": None} | filters
+            update={"blank": "missing", "periods_covered": None} | options.filters_on(table.has)
         )
         keys, given = {}, {name: columns.get(name, v.column or name) for name, v in survey.variables.items()}
     present = set(table.labels(reading.variable_column).texts) if reading.variable_column else None
@@ -125,14 +123,13 @@ def cells_in(path: Path, survey: Survey) -> tuple[pd.DataFrame, Registers]:
     return cells, Registers(survey.calendar, given)
 
 
-def compare(old: pd.DataFrame, ours: pd.DataFrame, survey: Survey, registers: Registers) -> Comparison:
+def compare(old: pd.DataFrame, ours: pd.DataFrame, survey: Survey, registers: Registers) -> Differences:
     """Of the periods and variables that both have."""
     calendar, theirs, notes = survey.calendar, set(old["period"]), []
     if not (common := theirs & set(ours["period"])):
         raise InputError(
             f"The old system's output is for {calendar.range_label(theirs)}, and there are no figures "
-            "here for "
-            f"any of those {calendar.noun}s. Run them first."
+            f"here for any of those {calendar.noun}s. Run them first."
         )
     if theirs - common:
         notes.append(f"With no figures here, and not compared: {calendar.range_label(theirs - common)}.")
@@ -164,7 +161,7 @@ def compare(old: pd.DataFrame, ours: pd.DataFrame, survey: Survey, registers: Re
     listed = listed.sort_values("share", key=np.abs, ascending=False, kind="stable")
     columns = [*_CELL, "reported", "old", "new", "weight", "difference", "share", "cause", "status", "reason"]
     totals = totals.sort_values(["period", "group", "variable"], na_position="first")
-    return Comparison(totals, listed[columns], len(cells), notes)
+    return Differences(totals, listed[columns], len(cells), notes)
 
 
 def _weighted(cells: pd.DataFrame, registers: Registers) -> pd.DataFrame:
@@ -195,7 +192,7 @@ def as_table(rows: pd.DataFrame, survey: Survey) -> pa.Table:
     return table.set_column(table.column_names.index("period"), "period", days)
 
 
-def comparison_lines(found: Comparison, survey: Survey, top: int) -> list[str]:
+def comparison_lines(found: Differences, survey: Survey, top: int) -> list[str]:
     calendar, whole = survey.calendar, found.totals[found.totals["group"].isna()]
     opening = f"{calendar.range_label(set(whole['period']))}: {plural(found.compared, 'value')} compared"
     if found.cells.empty:

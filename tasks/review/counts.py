@@ -11,7 +11,7 @@ from ..tables.periods import period_numbers
 _WORDING = {
     "reported": "published as reported",
     "imputed": "imputed, as they were missing",
-    "corrected": "corrected, as they failed an edit",
+    "corrected": "corrected, as they failed an edit or were set aside",
     "overridden": "decided by an analyst",
     "unresolved": "unresolved, with no basis for an estimate",
     "flagged": "of all these, flagged for review",

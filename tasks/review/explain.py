@@ -7,19 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...config.errors import InputError, did_you_mean
+from ...config.errors import InputError
 from ...config.survey import Survey
+from ...config.text import plural
 from ...engine.panel.spec import Spec
 from ..tables.naming import series_name
 from .review_list import Review, review_period
 from .vintage import Vintage, open_vintage
-from .wording import BLANK, aligned, decision, finding, in_full, number, plural, small_percent
+from .wording import BLANK, aligned, decision, finding, in_full, number, small_percent
 
 _PERIODS_BEFORE, _PERIODS_AFTER = 36, 6
 
 
 @dataclass(frozen=True)
-class Explanation:
+class SeriesExplanation:
     """Of one series."""
 
     title: str
@@ -29,9 +30,9 @@ class Explanation:
     """Its cells in the periods around."""
 
 
-def explain(vintage: Vintage, unit: str, period: int, group: str | None = None) -> list[Explanation]:
+def explain(vintage: Vintage, unit: str, period: int, group: str | None = None) -> list[SeriesExplanation]:
     """One explanation for each of the unit's groups, or for the one given."""
-    _check_series(vintage, unit, group)
+    vintage.check_series(unit, group)
     calendar = vintage.calendar
     history = vintage.history([unit], range(period - _PERIODS_BEFORE, period + _PERIODS_AFTER + 1))
     if group is not None:
@@ -55,18 +56,10 @@ def explain(vintage: Vintage, unit: str, period: int, group: str | None = None) 
             *_section("Review list", _standing(review, unit, name)),
             *_section("Audit trail", _trail(vintage, unit, name, period, earlier)),
         ]
-        found.append(Explanation(f"{series_name(unit, name)}, {calendar.name(period)}", name, lines, own))
+        found.append(
+            SeriesExplanation(f"{series_name(unit, name)}, {calendar.name(period)}", name, lines, own)
+        )
     return found
-
-
-def _check_series(vintage: Vintage, unit: str, group: str | None) -> None:
-    series = vintage.series
-    groups = series.loc[series["unit"] == unit, "group"]
-    if groups.empty:
-        raise InputError(f'--unit: there is no unit "{unit}".{did_you_mean(unit, series["unit"].unique())}')
-    if group is not None and group not in groups.tolist():
-        hint = did_you_mean(group, groups.dropna()) or " The survey has no groups: remove --group."
-        raise InputError(f'--group: "{unit}" has no group "{group}".{hint}')
 
 
 def _section(title: str, lines: Iterator[str]) -> list[str]:
@@ -91,10 +84,8 @@ def _worth_a_word(survey: Survey, now: pd.DataFrame) -> pd.DataFrame:
 
 def _rules(survey: Survey, now: pd.DataFrame) -> Iterator[str]:
     """Those that the return broke as it was reported."""
-    spec, texts = (
-        Spec.of(survey, [now["group"].iloc[0] if survey.group else None]),
-        survey.rules | survey.soft_rules,
-    )
+    spec = Spec.of(survey, [now["group"].iloc[0] if survey.group else None])
+    texts = survey.rules | survey.soft_rules
     names = pd.Index(spec.variables)
     values = now["reported"].reindex(names).to_numpy(float)[None]
     counts = spec.rulebook.counts(values, np.zeros(1, int), names.isin(now.index))

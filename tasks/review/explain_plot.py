@@ -14,13 +14,13 @@ from matplotlib.ticker import EngFormatter
 from ...config.survey import Survey
 from ...config.text import printable
 from ..tables.files import replacing
-from .explain import Explanation
+from .explain import SeriesExplanation
 from .plot_style import BLUE, GREY, ORANGE, RED, STYLE
 
 _MOST_VARIABLES = 12
 
 
-def plot_explanations(explanations: list[Explanation], survey: Survey, period: int, path: Path) -> None:
+def plot_explanations(explanations: list[SeriesExplanation], survey: Survey, period: int, path: Path) -> None:
     names = list(survey.variables)
     if len(names) > _MOST_VARIABLES:  # those that something happened to come first
         now = pd.concat([each.history[each.history["period_number"] == period] for each in explanations])
@@ -49,7 +49,7 @@ def plot_explanations(explanations: list[Explanation], survey: Survey, period: i
 
 
 def _panel(
-    axes: Any, explanation: Explanation, survey: Survey, period: int, name: str, per: str | None
+    axes: Any, explanation: SeriesExplanation, survey: Survey, period: int, name: str, per: str | None
 ) -> None:
     history = explanation.history
     periods = np.arange(history["period_number"].min(), history["period_number"].max() + 1)

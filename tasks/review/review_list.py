@@ -10,6 +10,7 @@ import pyarrow as pa
 from ...config.calendar import Calendar
 from ...config.errors import InputError
 from ...config.survey import Survey
+from ...config.text import plural
 from ...engine.panel.block import CLOSED
 from ...engine.panel.reasons import NOT_DUE
 from ...engine.selective_editing import RiskColumns, rank
@@ -21,7 +22,7 @@ from ..tables.periods import period_numbers
 from ..tables.totals import ESTIMATED
 from ..tables.writing import Form, write_table
 from .vintage import Vintage
-from .wording import aligned, finding, number, plural, small_percent
+from .wording import aligned, finding, number, small_percent
 
 _SHARES = ("group_effect", "effect", "error_left")
 FILL_IN: Form = {"action": ACTIONS, "new_value": (), "who": (), "why": ()}
@@ -142,10 +143,8 @@ def review_lines(review: Review, survey: Survey, period: int, top: int) -> list[
     leading = review.leading
     if leading.empty:
         return [f"{survey.calendar.name(period)}: there is nothing to review."]
-    rows, reasons = (
-        [["", "unit", "variable", "reported", "expected", "published", "effect", "error left"]],
-        [],
-    )
+    rows = [["", "unit", "variable", "reported", "expected", "published", "effect", "error left"]]
+    reasons = []
     for cell in leading.head(top).to_dict("records"):
         decimals = survey.variables[cell["variable"]].decimals
         names = [str(cell["rank"]), series_name(cell["unit"], cell["group"]), cell["variable"]]

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ...config.calendar import Calendar
-from ...config.errors import InputError, SurveymendError
+from ...config.errors import InputError, SurveymendError, did_you_mean
 from ...config.survey import Survey
 from ..store import Run, Store
 from ..store.inputs import Inputs, read_registers
@@ -51,6 +51,16 @@ class Vintage:
     def period_named(self, text: str | None) -> int:
         """The same, from the flag --period."""
         return self.period(None if text is None else self.calendar.parse(text, "--period"))
+
+    def check_series(self, unit: str, group: str | None) -> None:
+        """From the flags --unit and --group."""
+        groups = self.series.loc[self.series["unit"] == unit, "group"]
+        if groups.empty:
+            hint = did_you_mean(unit, self.series["unit"].unique())
+            raise InputError(f'--unit: there is no unit "{unit}".{hint}')
+        if group is not None and group not in groups.tolist():
+            hint = did_you_mean(group, groups.dropna()) or " The survey has no groups: remove --group."
+            raise InputError(f'--group: "{unit}" has no group "{group}".{hint}')
 
     def runs_of(self, period: int) -> list[Run]:
         """The runs that computed a period, oldest first; the last one's figures stand."""

@@ -40,10 +40,6 @@ def small_percent(share: float) -> str:
     return percent(share, min(max(-1 - math.floor(math.log10(share)), 0), 6) if share > 0 else 0)
 
 
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
     """Its rows, in which a missing name is None, and a missing number NaN."""
     names = {name: frame[name].astype(object) for name in ("group", "domain", "unit_group") if name in frame}

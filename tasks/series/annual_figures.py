@@ -7,9 +7,9 @@ import pandas as pd
 
 from ...config.errors import InputError
 from ...config.survey import Survey
+from ...config.text import plural
 from ...engine.benchmarking.figures import Total
 from ..ingest.reading import Table, read_table
-from ..ingest.reading.text import counted
 from ..ingest.register import first_present, key_columns, spell_groups
 from ..tables.register import Registers
 from ..tables.totals import NO_DOMAIN
@@ -121,7 +121,7 @@ def _note_totals(table: Table, rows: np.ndarray, read: set[str]) -> None:
             complaint = "is not a unit, a group or a domain of this survey. Rename the column, or remove it."
             raise table.error(int(table.labels(name).where(bool).argmax()), name, complaint)
     table.notes.append(
-        f"{table.place}: figures with no unit were taken for totals: {counted(len(rows), 'row')}, "
+        f"{table.place}: figures with no unit were taken for totals: {plural(len(rows), 'row')}, "
         f"such as row {table.row_numbers[rows[0]]}."
     )
 

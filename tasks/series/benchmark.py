@@ -16,13 +16,13 @@ from pydantic import BaseModel
 
 from ...config.calendar import MONTHLY, span_label
 from ...config.errors import InputError
-from ...config.text import printable
+from ...config.text import plural, printable
 from ...engine.benchmarking.figures import AnnualFigures, FigureOutcome, Reason
 from ...engine.benchmarking.panel import BenchmarkedPanel
 from ...engine.disaggregation.options import Options, parse_options
 from ...engine.panel.spec import Spec
 from ..review.vintage import open_vintage
-from ..review.wording import percent, plural
+from ..review.wording import percent
 from ..store import Store
 from ..store.inputs import Inputs, read_registers
 from ..store.parts import read_part

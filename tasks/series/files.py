@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ...config.calendar import MONTHLY, QUARTERLY, span_label
-from ...config.errors import InputError, did_you_mean
+from ...config.errors import InputError
 from ...config.survey import Survey
 from ...engine.arrays import Ints
 from ...engine.day_index import WEEK, labels_of
@@ -66,17 +66,13 @@ def read_rules(path: Path) -> dict[str, str]:
 def unit_history(store: Path, unit: str, group: str | None) -> tuple[pd.DataFrame, Survey, str | None]:
     """One series' published values by period and variable, with its survey and its group."""
     with open_vintage(store) as vintage:
+        vintage.check_series(unit, group)
         cells, survey = vintage.history([unit], vintage.periods), vintage.survey
-        if cells.empty:
-            hint = did_you_mean(unit, vintage.store.series()["unit"].unique())
-            raise InputError(f'--unit: there is no unit "{unit}".{hint}')
-    groups = cells["group"].dropna().unique().tolist()
-    if group is None and len(groups) > 1:
+    cells = cells if group is None else cells[cells["group"] == group]
+    if cells.empty:
+        raise InputError(f'"{unit}" has no published figures yet. Choose another unit or group.')
+    if len(groups := cells["group"].dropna().unique().tolist()) > 1:
         raise InputError(f'"{unit}" has several groups: {", ".join(groups)}. Choose one with --group.')
-    if group is not None:
-        if group not in groups:
-            raise InputError(f'--group: "{unit}" has no group "{group}".{did_you_mean(group, groups)}')
-        cells, groups = cells[cells["group"] == group], [group]
     history = cells.pivot(index="period_number", columns="variable", values="value")
     history = history.reindex(columns=list(survey.variables)).rename(index=survey.calendar.label)
     return history, survey, next(iter(groups), None)

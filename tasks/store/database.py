@@ -82,10 +82,8 @@ def _fill(store: Store, path: Path) -> None:
 
 def install(store: Store, drafted: Path) -> list[str]:
     """Put a draft in the place of survey.duckdb. Gives notes for the operator."""
-    target, receipt = (
-        store.path / layout.DATABASE,
-        _Receipt(run_id=store.run().id, checksum=checksum(drafted)),
-    )
+    target = store.path / layout.DATABASE
+    receipt = _Receipt(run_id=store.run().id, checksum=checksum(drafted))
     try:
         # An analyst's unsaved changes belong to the old file, and would corrupt the new one.
         _log(target).unlink(missing_ok=True)

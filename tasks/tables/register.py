@@ -20,7 +20,9 @@ ALWAYS = 10**6
 """A period beyond any, which stands in for a blank end."""
 SIZE = "measure_of_size"
 """The column that `[model] size` names is kept as this."""
-_NO_DOMAINS = ("unit", "group", "opened", "closed", "from", "to", "successor", SIZE)
+SUCCESSOR = pa.field("successor", pa.string(), metadata={"domain": "no"})
+"""A domain may have the name of any optional column, so those are told by their type, or by this mark."""
+_ENDS = (("from", -ALWAYS), ("to", ALWAYS))
 
 
 class Register(NamedTuple):
@@ -50,8 +52,16 @@ def entries(register: pa.Table, series: pd.DataFrame, own: bool = False) -> Ints
     return of_series if own else np.where(of_series >= 0, of_series, of_unit)
 
 
+def _is_domain(column: pa.Field) -> bool:
+    return pa.types.is_string(column.type) and column.name not in KEYS.names and not column.metadata
+
+
+def _has_own(register: pa.Table, name: str) -> bool:
+    return name in register.column_names and not _is_domain(register.field(name))
+
+
 def periods_in(register: pa.Table, column: str, calendar: Calendar, blank: int) -> Ints:
-    if column not in register.column_names:
+    if not _has_own(register, column):
         return np.full(len(register), blank)
     days = register[column].to_numpy()
     return np.where(np.isnat(days), blank, calendar.periods_of(days))
@@ -106,17 +116,15 @@ class Registers:
                 CLOSED
             )
             within = slice(stretch.start - periods.start, stretch.stop - periods.start)
-            status[:, within], due[:, within] = (
-                said,
-                (said != CLOSED) & (entries(rows, series, own=True) >= 0)[:, None],
-            )
+            status[:, within] = said
+            due[:, within] = (said != CLOSED) & (entries(rows, series, own=True) >= 0)[:, None]
         return status, due
 
     def sizes(self, series: pd.DataFrame, periods: range) -> Floats:
         """(series, period); NaN where there is none."""
         sizes = np.full((len(series), len(periods)), np.nan)
         for stretch in self.stretches(periods):
-            if (rows := self.rows(stretch.start)) is not None and SIZE in rows.column_names:
+            if (rows := self.rows(stretch.start)) is not None and _has_own(rows, SIZE):
                 within = slice(stretch.start - periods.start, stretch.stop - periods.start)
                 sizes[:, within] = np.append(rows[SIZE].to_numpy(), np.nan)[entries(rows, series), None]
         return sizes
@@ -126,7 +134,7 @@ class Registers:
         if (rows := self.rows(period)) is None:
             return None
         row = entries(rows, series)
-        facts = rows.select([name for name in rows.column_names if name not in _NO_DOMAINS]).take(
+        facts = rows.select(["weight", *(column.name for column in rows.schema if _is_domain(column))]).take(
             row[row >= 0]
         )
         return pd.concat([series[row >= 0].reset_index(drop=True), facts.to_pandas()], axis=1)
@@ -136,7 +144,7 @@ class Registers:
         which it has."""
         found = [series.iloc[:0].assign(successor="", period=0)]
         for register in self.given:
-            if "successor" in (table := register.table).column_names:
+            if _has_own(table := register.table, SUCCESSOR.name):
                 table = table.filter(table["successor"].is_valid())
                 last = np.minimum(
                     *(periods_in(table, end, self.calendar, ALWAYS) for end in ("closed", "to"))
@@ -149,6 +157,3 @@ class Registers:
                     )
                 )
         return pd.concat(found).drop_duplicates(["unit", "group"], keep="last")
-
-
-_ENDS = (("from", -ALWAYS), ("to", ALWAYS))

@@ -82,7 +82,7 @@ class WorkFolder:
     def survey(self) -> Survey:
         return load_survey(self.draft / layout.SURVEY).asking_from(self.plan.asked_from)
 
-    @property
+    @property  # pyright takes no cached_property for the protocol's property
     def spec(self) -> Spec:
         return self._spec
 

@@ -9,7 +9,7 @@ from ...panel.block import ModelTable
 from ...panel.reasons import Basis
 from ...panel.state import Memory
 from ...panel.workspace import Shard
-from ...return_forecast import UNKNOWN, ReturnForecast, Tails
+from ...return_forecast import UNKNOWN, VAGUEST_KNOWN, ReturnForecast, Tails
 from ...scales import positive_log
 from .. import diagnostics
 from ..auxiliary import Auxiliary
@@ -87,6 +87,7 @@ class PooledModel(UnitModel):
         slope, rounding = scale.slope(mean), self.bounds.rounding_variance(scale.backward(mean))
         from_absent_peers = c.PEER_SHARE * peers.absent * self._own.from_peers
         variance = (now.spread**2 + from_absent_peers) * calibration.stretch[at] ** 2
+        variance = np.minimum(variance, VAGUEST_KNOWN / slope**2)
         variance = np.where(started, np.maximum(variance, rounding / slope**2 / 2), start.variance)
         self._covariance = self._with_correlations(at, np.sqrt(variance))
         self._rest_chance[:] = self._rests.chance(at, group, self._rest_chance)

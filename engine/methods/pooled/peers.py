@@ -241,10 +241,8 @@ def _others(at: int, row: Ints, changes: Changes, index: PeerIndex, wider: _Othe
         return array[at].take(row, axis=-2)
 
     (low, high), (count, weight, weighted) = of_row(index.window), of_row(index.totals)
-    own_weight, counted = (
-        changes.weight[at].astype(float),
-        (changes.bin[at] >= low) & (changes.bin[at] <= high),
-    )
+    own_weight = changes.weight[at].astype(float)
+    counted = (changes.bin[at] >= low) & (changes.bin[at] <= high)
     count, weight = count - counted, weight - counted * own_weight
     weighted = weighted - counted * changes.weighted[at]
 

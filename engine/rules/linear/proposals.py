@@ -18,11 +18,9 @@ def propose_sums(values: Floats, step: Floats) -> Floats:
     """Each variable is regressed on the earlier independent ones by least absolute deviations, which a
     minority of wrong returns does not move. Coefficients of ±1 that nearly all returns keep are an
     identity."""
-    every, values, step = (
-        zero_filled(values[: 10 * _MOST_RETURNS]),
-        values[:_MOST_RETURNS],
-        np.maximum(step, 1e-9),
-    )
+    every = zero_filled(values[: 10 * _MOST_RETURNS])
+    values = values[:_MOST_RETURNS]
+    step = np.maximum(step, 1e-9)
     filled = zero_filled(values)
     scaled = filled / np.maximum(np.abs(filled).max(axis=1, keepdims=True), 1e-300)
     independent, found = list[int](), list[Floats]()

@@ -126,10 +126,8 @@ class _Search:
         over, under = system.high + play - sums, sums - system.low + play
         matters = rows & (system.has[:, free].any(axis=1) | (np.minimum(over, under) < 0))
         upper, lower = np.flatnonzero(matters), np.flatnonzero(matters & np.isfinite(under))
-        matrix, room = (
-            np.vstack([system.matrix[upper], -system.matrix[lower]]),
-            np.r_[over[upper], under[lower]],
-        )
+        matrix = np.vstack([system.matrix[upper], -system.matrix[lower]])
+        room = np.r_[over[upper], under[lower]]
         if (room >= 0).all():
             return start
         self.programmes += 1

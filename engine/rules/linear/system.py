@@ -26,12 +26,10 @@ class RuleSystem:
         ways = [
             (number, way, way is rule.then and way.relation != "<" and rule.kind != "sign")
             for number, rule in enumerate(rules)
-            for way in (rule.then, *(side for condition in rule.conditions for side in condition.opposites()))
+            for way in rule.ways
         ]
-        place, self.matrix = (
-            {name: k for k, name in enumerate(variables)},
-            np.zeros((len(ways), len(variables))),
-        )
+        place = {name: k for k, name in enumerate(variables)}
+        self.matrix = np.zeros((len(ways), len(variables)))
         for row, (_, way, _) in zip(self.matrix, ways, strict=True):
             row[[place[name] for name, _ in way.terms]] = [factor for _, factor in way.terms]
         self.has: Mask = self.matrix != 0
@@ -129,10 +127,8 @@ class RuleSystem:
             low = (self.low[row] - of_others(np.maximum(*ends), np.inf)) / factor
             high = (self.high[row] - of_others(np.minimum(*ends), -np.inf)) / factor
             lower, upper = self._tightest(low, high, factor > 0, self.always[row], starts, variable)
-            least, most = (
-                np.where(unknown, np.maximum(least, lower), least),
-                np.where(unknown, np.minimum(most, upper), most),
-            )
+            least = np.where(unknown, np.maximum(least, lower), least)
+            most = np.where(unknown, np.minimum(most, upper), most)
         return least, most
 
     def _tightest(

@@ -12,6 +12,7 @@ from ....config.errors import InputError
 from ....config.input import Input
 from ....config.loading import parse_survey
 from ....config.survey import UNBOUNDED
+from ....config.text import plural
 from ....engine.panel.spec import Spec
 from ....engine.rules.proposals import find_means, propose_bounds, propose_decimals, propose_parent
 from ...tables.files import replacing
@@ -22,7 +23,7 @@ from ..reading.header import Wanted
 from ..reading.keyed_rows import filter_rows
 from ..reading.merging import KEPT_LAST
 from ..reading.sources import read_tables
-from ..reading.text import counted, listed, plain
+from ..reading.text import listed, plain
 from ..returns import read_returns
 from .questionnaire import as_questionnaire
 from .roles import Roles, find_frequency, find_roles
@@ -67,7 +68,7 @@ def draft_survey(
     with replacing(target) as temporary:
         temporary.write_text(draft.text(), encoding="utf-8")
     share = failing / len(returns.values)
-    effect = f"As drafted, the edits would change {counted(failing, 'return')} ({share:.1%})."
+    effect = f"As drafted, the edits would change {plural(failing, 'return')} ({share:.1%})."
     return f"{_summary(returns, draft.roles)} {effect}", [*notes, *remarks]
 
 
@@ -140,8 +141,7 @@ def _without_means(draft: Draft, returns: Returns, notes: list[str]) -> tuple[Dr
     for mean, (top, bottom) in means.items():
         notes.append(
             f"{listed([columns[mean]])} is {listed([columns[top]])} over {listed([columns[bottom]])}, and "
-            "was left "
-            "out: a mean has no total. To keep it, name each variable with --variable."
+            "was left out: a mean has no total. To keep it, name each variable with --variable."
         )
     kept = [at for at in range(len(columns)) if at not in means]
     roles = replace(draft.roles, variables=tuple(columns[at] for at in kept))
@@ -194,7 +194,7 @@ def _with_proposals(draft: Draft, returns: Returns) -> Draft:
 def _summary(returns: Returns, roles: Roles) -> str:
     group = f", grouped by {listed([roles.group])}" if roles.group else ""
     return (
-        f"{counted(len(returns.values), 'return')} from {len(returns.series):,} series. The unit is "
+        f"{plural(len(returns.values), 'return')} from {len(returns.series):,} series. The unit is "
         f"{listed(roles.unit, 12)}{group}; the period is {listed(roles.period)}; the variables are "
         f"{listed(roles.variables, 12)}."
     )

@@ -29,8 +29,17 @@ _TOP_HEADING = "heading 1"
 _YEAR = {"year", "yr", "ano", "anio", "anyo", "annee", "jahr"}
 _MONTH = {"month", "mes", "mois", "monat", "period", "periodo", "periode"}
 _PERIOD = _MONTH | set(OF_YEAR) | {"date", "fecha", "data", "datum", "time", "zeit", "ym"}
-_GROUP = {"group", "grupo", "groupe", "gruppe", "species", "especie", "espece", "tierart", "sector", "class"}
-_GROUP |= {
+_GROUP = {
+    "group",
+    "grupo",
+    "groupe",
+    "gruppe",
+    "species",
+    "especie",
+    "espece",
+    "tierart",
+    "sector",
+    "class",
     "clase",
     "classe",
     "type",
@@ -56,8 +65,6 @@ _CODE = {
     "einheit",
     "abattoir",
     "plant",
-}
-_CODE |= {
     "establishment",
     "establecimiento",
     "betrieb",
@@ -66,8 +73,9 @@ _CODE |= {
     "departamento",
     "region",
     "state",
+    "sex",
+    "sexo",
 }
-_CODE |= {"sex", "sexo"}
 
 
 @dataclass(frozen=True)

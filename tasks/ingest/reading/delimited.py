@@ -14,6 +14,7 @@ import pyarrow.csv
 
 from ....config.errors import InputError
 from ....config.input import Input
+from ....config.text import plural
 from .encoding import Utf8
 from .fixed_width import likely_widths
 from .grid import Grid, skipped
@@ -22,7 +23,7 @@ from .limits import HEAD_ROWS, MOST_ROW_BYTES, check_cells, check_shape
 from .problems import Problems
 from .remarks import is_footnote
 from .sheet import Sheet
-from .text import clean, counted, quoted
+from .text import clean, quoted
 
 _DELIMITERS = "\t;|,"  # a comma comes last, since it may be a decimal mark in a file that has another
 _SEP_LINE = re.compile(r'"?sep=(.)"?[\t;|,]*\s*', re.IGNORECASE)
@@ -56,8 +57,7 @@ class NoDelimiterError(InputError):
     def __init__(self, place: str, widths: list[int]) -> None:
         super().__init__(
             f"{place}: no delimiter was found, and the fields seem to have a fixed width. Set widths = "
-            f"{widths} "
-            "under [input] in the survey file, or save it as CSV."
+            f"{widths} under [input] in the survey file, or save it as CSV."
         )
         self.widths = widths
 
@@ -83,9 +83,8 @@ def delimited_sheet(origin: Grid, text: Utf8, options: Input, most_rows: int | N
             at + 1 for at, row in enumerate(rows) if len(row) < usual and any(map(is_figure, row[1:]))
         ]:
             origin.notes.append(
-                f"{origin.place}: the last cells of {counted(len(short), 'short row')}, such as row "
-                f"{short[-1]}, "
-                "were taken as blank."
+                f"{origin.place}: the last cells of {plural(len(short), 'short row')}, such as row "
+                f"{short[-1]}, were taken as blank."
             )
     return Sheet.of_rows(origin, rows)
 
@@ -220,7 +219,7 @@ def _even_rows(grid: Grid, text: Utf8, layout: _Layout, needed: int) -> Iterator
         grid.notes.append(skipped(grid.place, "of remarks", np.array(remarks), example))
     if padded:
         grid.notes.append(
-            f"{grid.place}: the last cells of {counted(padded, 'short row')} were taken as blank."
+            f"{grid.place}: the last cells of {plural(padded, 'short row')} were taken as blank."
         )
 
 
@@ -254,7 +253,7 @@ def _wrong_length(place: str, number: int, row: list[str], layout: _Layout) -> s
         if len(row) > width
         else f"If the file is not cut short, give each blank cell its {quoted(mark)}."
     )
-    fields = counted(len(row), "field")
+    fields = plural(len(row), "field")
     return f"{place}, row {number}: {quoted(mark.join(row))} has {fields}, and the header {width}. {remedy}"
 
 

@@ -26,8 +26,7 @@ def fixed_width_sheet(origin: Grid, text: Utf8, options: Input, most_rows: int |
             ):
                 raise InputError(
                     f"{origin.place}, row {len(rows) + 1}: {quoted(rest)} lies past the last field, which "
-                    "ends at "
-                    f"character {ends[-1]}. Correct widths under [input] in the survey file."
+                    f"ends at character {ends[-1]}. Correct widths under [input] in the survey file."
                 )
             rows.append(cells)
             check_cells(origin.place, len(rows), len(cells))

@@ -6,9 +6,10 @@ from datetime import date
 import numpy as np
 import pyarrow as pa
 
+from ....config.text import plural
 from ....engine.arrays import Ints
 from .header import Rows
-from .text import clean, counted, quoted
+from .text import clean, quoted
 
 SHEET_CELL = pa.struct([("text", pa.string()), ("number", pa.float64())])
 """A workbook's column may mix text and true numbers. `number` is null for text."""
@@ -62,4 +63,4 @@ def column_letters(at: int) -> str:
 def skipped(place: str, why: str, rows: Ints, example: str = "") -> str:
     where = ", ".join(map(str, rows[:5])) + (", …" if len(rows) > 5 else "")
     shown = f": {quoted(example)}" if example else ""
-    return f"{place}: skipped {counted(len(rows), 'row')} {why} (row{'s' * (len(rows) > 1)} {where}{shown})."
+    return f"{place}: skipped {plural(len(rows), 'row')} {why} (row{'s' * (len(rows) > 1)} {where}{shown})."

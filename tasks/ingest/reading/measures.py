@@ -7,11 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from ....config.input import Input
+from ....config.text import plural
 from ....engine.arrays import Floats, Mask
 from .figures import OTHER_MARK, DecimalMark, NumberTexts, decide_mark, flags_note, holds, sample, to_floats
 from .grid import SHEET_CELL, Grid
 from .kernels import as_mask, pc
-from .text import cell_text, counted, listed, quoted
+from .text import cell_text, listed, quoted
 from .xlsx import UNCALCULATED
 
 _MOST_WITNESSES = 50
@@ -20,8 +21,7 @@ _USUAL_MARKERS = ("NA", "NULL", ".", "\\N")
 _SETTING = "under [input] in the survey file"
 _TEXT = (
     "is not a number. Correct it or, if it means missing in a return, list it in missing = [...] "
-    f"{_SETTING}. "
-    "A mark beside a figure goes in flags = [...]."
+    f"{_SETTING}. A mark beside a figure goes in flags = [...]."
 )
 _DASH = (
     "means zero at some agencies and missing at others. Replace it with 0 or a blank or, for returns, "
@@ -110,8 +110,7 @@ class Measures:
             row = int(figures.either.argmax())
             self.notes.append(
                 f"{self._place}: {quoted(text[row].as_py())} was read as {values[row]:g}, "
-                f"and the rest likewise, because {verdict.reason}. "
-                f"If that is wrong, set decimal {_SETTING}."
+                f"and the rest likewise, because {verdict.reason}. If that is wrong, set decimal {_SETTING}."
             )
         if unreadable.any():
             mixed = unreadable & ~figures.unreadable(OTHER_MARK[mark])
@@ -132,7 +131,7 @@ class Measures:
         if rows.any():
             markers = listed([cell_text(cell) for cell in pc.unique(cells.filter(rows)).to_pylist()])
             self.notes.append(
-                f"{self._place}: {counted(int(rows.sum()), 'cell')} marked {markers} read as missing."
+                f"{self._place}: {plural(int(rows.sum()), 'cell')} marked {markers} read as missing."
             )
 
     def _refuse_half_converted(self, text: pa.ChunkedArray, numbers: Floats) -> None:

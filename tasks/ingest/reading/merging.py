@@ -8,12 +8,13 @@ import pandas as pd
 
 from ....config.calendar import Calendar
 from ....config.survey import Survey
+from ....config.text import plural
 from ....engine.arrays import Floats, Ints
 from ...tables.returns import Returns
 from .keyed_rows import KeyedRows
 from .limits import MOST_MONTHS
 from .problems import EXAMPLES, Problems
-from .text import counted, fold, listed, quoted
+from .text import fold, listed, quoted
 
 KEPT_LAST = "Of rows with the same key the last was kept"
 _LONG_GAP = 36
@@ -183,7 +184,7 @@ def _refuse_repeats(rows: _Rows, order: Ints, repeats: np.ndarray, problems: Pro
 
 def _settle_repeats(values: Floats, key: Ints, rule: str, notes: list[str]) -> Floats:
     starts = np.flatnonzero(np.append(True, key[1:] != key[:-1]))
-    extra = counted(len(key) - len(starts), "row")
+    extra = plural(len(key) - len(starts), "row")
     if rule == "last":
         notes.append(f"{KEPT_LAST}, which left out {extra}.")
         return values[np.append(starts[1:], len(key)) - 1]
@@ -192,7 +193,7 @@ def _settle_repeats(values: Floats, key: Ints, rule: str, notes: list[str]) -> F
     sums = np.add.reduceat(parts, starts)
     notes.append(f"Rows with the same key were summed, which merged {extra} into others.")
     if partial := np.count_nonzero(np.isnan(sums) & ~np.isnan(parts[starts])):
-        notes.append(f"A sum with a missing part is missing: {counted(int(partial), 'value')}.")
+        notes.append(f"A sum with a missing part is missing: {plural(int(partial), 'value')}.")
     with np.errstate(over="ignore", invalid="ignore"):
         rounded = sums.round(6)  # 0.1 + 0.2 was reported as 0.3
         is_sum = (np.diff(starts, append=len(key)) > 1)[:, None]

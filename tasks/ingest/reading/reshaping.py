@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from ....config.errors import InputError
 from ....config.input import Input
+from ....config.text import plural
 from ....engine.arrays import Ints
 from .figures import flags_note
 from .grid import Grid, column_letters, skipped
@@ -16,7 +17,7 @@ from .header import Rows, Wanted, filled_across, matches, unnamed
 from .layout import Layout, first_period_in, is_dated, is_value, periods_across, periods_down
 from .remarks import mentions_total
 from .sheet import Sheet
-from .text import clean, counted, listed, plain, quoted
+from .text import clean, listed, plain, quoted
 
 _FOOTNOTE_MARKS = re.compile(r"( \d\d?/)+$")
 _JOINED_KEYS = re.compile(r"(\w+(?:,\w+)*)\\\w+")
@@ -39,7 +40,7 @@ def reshape(sheet: Sheet, options: Input, wanted: Wanted) -> Grid:
         found = (
             "no header of periods, nor a column of them"
             if layout is None
-            else counted(len(layout.header), "header row")
+            else plural(len(layout.header), "header row")
         )
         raise InputError(
             f"{place}: has {found}, and across under [input] names {listed(options.across)}. "
@@ -140,8 +141,7 @@ def _cells_of(
             letters = " and ".join(column_letters(leading + at) for at in (first[key], column))
             raise InputError(
                 f"{grid.place}: columns {letters} are both headed {listed(key)}. Correct one, or name the "
-                "row "
-                "that tells them apart in across under [input]."
+                "row that tells them apart in across under [input]."
             )
     row, column = np.nonzero(filled[np.ix_(rows, leading + used)])
     return rows[row], leading + used[column], [each[used[column]] for each in labels]
@@ -175,8 +175,7 @@ def _note_flags(grid: Grid, sheet: Sheet, rows: Ints, columns: Ints) -> None:
             if cell and not re.fullmatch(r"[(\[]?([^\W\d]{1,4}|\*+)[)\]]?", cell):
                 raise InputError(
                     f"{grid.place}, row {row + sheet.first_row}, column {column_letters(column)}: "
-                    f"{quoted(cell)} "
-                    "stands in a column with no heading. Give the column one, or remove it."
+                    f"{quoted(cell)} stands in a column with no heading. Give the column one, or remove it."
                 )
             flags[cell] += bool(cell)
     if flags := +flags:
@@ -193,8 +192,7 @@ def _leading_column(sheet: Sheet, name: str, at: int, rows: Ints) -> dict[str, p
         row = rows[np.argmax(codes == wrong[0])] + sheet.first_row
         raise InputError(
             f"{sheet.origin.place}, row {row}: {quoted(keys[wrong[0]])} does not have the {len(names)} "
-            "parts of "
-            f"{quoted(name)}. Download the file again."
+            f"parts of {quoted(name)}. Download the file again."
         )
     return {
         key: pa.chunked_array([pa.array([each[place] for each in parts], pa.string()).take(codes)])

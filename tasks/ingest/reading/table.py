@@ -10,6 +10,7 @@ import pyarrow as pa
 from ....config.calendar import MONTHLY, Calendar
 from ....config.errors import InputError
 from ....config.input import Input
+from ....config.text import plural
 from ....engine.arrays import Floats, Ints, Mask
 from .dates import Reading, counted_from_1900, has_open_order, read_spans, read_year
 from .frequencies import calendar_named, of_another_calendar, read_periods, read_place_in_year
@@ -19,7 +20,7 @@ from .kernels import pc
 from .labels import Labels, combinations
 from .measures import Measures
 from .problems import EXAMPLES, Problems
-from .text import cell_text, clean, counted, is_garbled, listed, quoted, unguard
+from .text import cell_text, clean, is_garbled, listed, quoted, unguard
 from .years import with_year
 
 _BLANK_PART = "_"
@@ -193,7 +194,7 @@ class Table:
         else:
             first = f"{column_letters(grid.source_columns[rows][0])}{grid.rows[rows][0]}"
             self.notes.append(
-                f"{self.place}: skipped {counted(int(rows.sum()), 'cell')} {why}, such as {first}."
+                f"{self.place}: skipped {plural(int(rows.sum()), 'cell')} {why}, such as {first}."
             )
             grid.source_columns = grid.source_columns[kept]
         grid.rows, self.faulty = grid.rows[kept], self.faulty[kept]

@@ -62,7 +62,3 @@ def quoted(text: str) -> str:
 
 def listed(texts: Sequence[str], most: int = 5) -> str:
     return ", ".join(map(quoted, texts[:most])) + (", …" if len(texts) > most else "")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

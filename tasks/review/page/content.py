@@ -17,7 +17,7 @@ from ...tables.totals import ESTIMATED
 from ..review_list import Review
 from ..vintage import Vintage
 from ..wording import decision, finding, records
-from .peers import Peers
+from .peers import PeerChanges
 
 Content = dict[str, Any]
 
@@ -76,7 +76,7 @@ def listed_returns(vintage: Vintage, review: Review, period: int, top: int) -> l
 
     cells, history = _cells(vintage, period, names, shown), _history(vintage, periods, charted)
     decisions, versions = _earlier_decisions(vintage, survey), _replaced_versions(vintage, period, names)
-    peers, returns = Peers(vintage, period), []
+    peers, returns = PeerChanges(vintage, period), []
     for first in records(leading):
         rank, own = first["rank"], cells[first["rank"]]
         lead = own[names.get_loc(first["variable"])]
@@ -126,10 +126,8 @@ def _rules(survey: Survey) -> list[Content]:
     if not (rules := survey.written_rules()):
         return []
     step = Spec.of(survey, (survey.bounded_groups or [None])[:1]).step
-    system, texts = (
-        RuleSystem(rules, list(survey.variables), step, survey.edit.tolerance),
-        survey.rules | survey.soft_rules,
-    )
+    system = RuleSystem(rules, list(survey.variables), step, survey.edit.tolerance)
+    texts = survey.rules | survey.soft_rules
     ways = [
         [_number(low), _number(high), [[int(k), row[k]] for k in np.flatnonzero(row)]]
         for low, high, row in zip(

@@ -9,7 +9,7 @@ from ..vintage import Vintage
 _NEAREST, _FEWEST_FOR_QUARTILES = 5, 4
 
 
-class Peers:
+class PeerChanges:
     """Those that reported both in the period and in the one before, and whose value is not flagged."""
 
     def __init__(self, vintage: Vintage, period: int) -> None:

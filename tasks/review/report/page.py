@@ -6,7 +6,7 @@ from os import PathLike
 import jinja2
 
 from ....config.survey import Survey
-from ....config.text import printable
+from ....config.text import plural, printable
 from ...store import Store
 from ...tables.files import replacing
 from .. import wording
@@ -55,10 +55,8 @@ def _content(vintage: Vintage, period: int) -> Content:
     )
     review, design = review_period(vintage, period), vintage.design(period)
     (verdict,), movements, _ = verdicts_on(vintage, periods[-1:])
-    totals, health = (
-        totals_section(vintage, list(survey.variables), periods),
-        health_section(vintage, survey, cells, period),
-    )
+    totals = totals_section(vintage, list(survey.variables), periods)
+    health = health_section(vintage, survey, cells, period)
     return {
         "survey": survey,
         "decimals": {name: variable.decimals for name, variable in survey.variables.items()},
@@ -87,7 +85,7 @@ def _template(survey: Survey) -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    filters = (wording.number, wording.percent, wording.small_percent, wording.plural)
+    filters = (wording.number, wording.percent, wording.small_percent, plural)
     environment.filters |= {function.__name__: function for function in filters}
     environment.filters["period_name"] = survey.calendar.name
     environment.filters |= {"name": _shortened, "titled": lambda name: _shortened(survey.title(name))}

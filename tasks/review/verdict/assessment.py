@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
+from ....config.text import plural
 from ...tables.periods import period_numbers
 from ..vintage import Vintage
-from ..wording import plural, records
+from ..wording import records
 from . import changes, doubts, quality
 from .facts import Facts
 from .movements import movements_table, notable_totals
@@ -18,13 +19,13 @@ from .outcome import READY, Check, Row, Verdict, stored_verdict
 _QUALITY = ("Response", "Precision", "Completeness", "Model")
 
 
-class Assessment(NamedTuple):
+class Verdicts(NamedTuple):
     verdicts: list[Verdict]
     movements: pa.Table
     notes: list[str]
 
 
-def assess(vintage: Vintage, periods: range, warnings: Sequence[str] = ()) -> Assessment:
+def assess(vintage: Vintage, periods: range, warnings: Sequence[str] = ()) -> Verdicts:
     """`warnings` are those on the input of the vintage's run. They, and all its revisions, count against the
     period that it was asked for."""
     facts, run, notes, verdicts = Facts(vintage, periods), vintage.run, [], []
@@ -62,10 +63,10 @@ def assess(vintage: Vintage, periods: range, warnings: Sequence[str] = ()) -> As
             accepted = {"outcome": "accepted", "detail": f'Accepted: "{why}"'}
             checks = [replace(check, **accepted) if check.outcome == "look" else check for check in checks]
         verdicts.append(Verdict(period, _headline(checks, len(returns), vintage.calendar.noun), checks))
-    return Assessment(verdicts, movements, notes)
+    return Verdicts(verdicts, movements, notes)
 
 
-def verdicts_on(vintage: Vintage, periods: range) -> Assessment:
+def verdicts_on(vintage: Vintage, periods: range) -> Verdicts:
     """As they were stored. Start-up history has none, nor has a run of format 1: those are made now."""
     calendar, within = vintage.calendar, "WHERE period BETWEEN ? AND ?"
     ends = [calendar.first_day(period) for period in (periods[0], periods[-1])]
@@ -77,7 +78,7 @@ def verdicts_on(vintage: Vintage, periods: range) -> Assessment:
     if len(stored) < len(periods):
         return assess(vintage, periods)
     verdicts = [stored_verdict(period, stored[period]) for period in periods]
-    return Assessment(verdicts, vintage.table(f"FROM movements {within}", *ends), [])
+    return Verdicts(verdicts, vintage.table(f"FROM movements {within}", *ends), [])
 
 
 def _headline(checks: Sequence[Check], returns: int, noun: str) -> str:

@@ -6,10 +6,11 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from ....config.text import plural
 from ....engine.panel.block import CLOSED
 from ...store import Run
 from ...tables.naming import series_name, some_of
-from ..wording import percent, plural, total_name
+from ..wording import percent, total_name
 from .facts import Facts
 from .outcome import Check, Row, graded
 

@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from ....config.survey import Survey
+from ....config.text import plural
 from ...tables.naming import series_name, some_of
-from ..wording import percent, plural
+from ..wording import percent
 from .facts import Facts
 from .outcome import Check, Row, graded
 
@@ -88,8 +89,7 @@ def early_returns(facts: Facts, period: int) -> tuple[str, bool]:
     names = some_of([f'"{series_name(row["unit"], row["group"])}"' for row in rows])
     note = (
         f"{facts.calendar.label(period)} uses returns that arrived before their {facts.calendar.noun}: "
-        f"{names}. "
-        'If one was misdated, give it the action "void".'
+        f'{names}. If one was misdated, give it the action "void".'
     )
     return note if rows else "", sum(row["share"] or 0 for row in rows) >= _EARLY_SHARE
 

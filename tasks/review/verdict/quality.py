@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from ....config.survey import Survey
+from ....config.text import plural
 from ...tables.naming import some_of
-from ..wording import percent, plural
+from ..wording import percent
 from .outcome import Check, Row, graded
 
 _IMPRECISE = {"survey": 0.03, "group": 0.05}

@@ -24,7 +24,7 @@ def test_the_plot_names_the_unit_as_text(published, tmp_path):
     published.command("explain", "--unit", "<b>x</b>", "--group", "cattle", "--out", tmp_path / "plot.svg")
     drawn = (tmp_path / "plot.svg").read_text(encoding="utf-8")
     assert "&lt;b&gt;x&lt;/b&gt; (cattle), December 2024" in drawn
-    assert "live_kg per heads" in drawn
+    assert "Live weight (kg) per Animals" in drawn
 
 
 def test_a_unit_with_one_month_and_a_name_that_would_steer_a_terminal(shops, tmp_path):

@@ -94,7 +94,7 @@ def test_weeks_may_be_dated_by_their_monday_or_their_sunday(how):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda y, x: disaggregate(y, x[x.index.dayofweek < 5]), "no value for 2023-10-21.*every day"),
+        (lambda y, x: disaggregate(y, x[x.index.day_of_week < 5]), "no value for 2023-10-21.*every day"),
         (lambda y, x: disaggregate(y, x.to_timestamp()[::14]), "neither a day, a week nor a month"),
         (lambda y, x: disaggregate(y, x, to="W"), "indicators are in days"),
         (lambda y, x: disaggregate(y, x, "vangrevelinghe"), "benchmarks of one length"),

@@ -105,9 +105,7 @@ def test_a_gap_is_deduced_and_names_its_rule():
 
 
 def test_a_reliable_value_is_spared():
-    text = survey_text("business").replace(
-        "materials = { decimals = 0", "materials = { reliability = 50, decimals = 0"
-    )
+    text = survey_text("business").replace("materials = {", "materials = { reliability = 50,")
     assert last_return(parse_survey(text), materials=1.1).loc["materials", "status"] == "reported"
 
 
@@ -176,7 +174,7 @@ def test_a_declared_return_for_two_quarters_is_shared_and_keeps_the_rules():
 
 
 def test_a_question_that_is_not_yet_asked_has_no_cells_and_no_rule():
-    text = survey_text("business").replace("tax = { decimals = 0", 'tax = { from = "2024-Q1", decimals = 0')
+    text = survey_text("business").replace("tax = {", 'tax = { from = "2024-Q1",')
     cells = impute(TRUTH.assign(tax=TRUTH["tax"].where(TRUTH["quarter"] >= "2024")), parse_survey(text))
     assert set(cells["status"]) == {"reported"}
     assert str(cells.query("variable == 'tax'")["period"].min().date()) == "2024-01-01"

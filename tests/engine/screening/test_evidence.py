@@ -1,7 +1,11 @@
 """Misreporting that lasts is corrected or flagged, and never learnt. Series 0 misreports from month 37 on."""
 
 import numpy as np
+import pandas as pd
 import pytest
+
+from surveymend.config.loading import parse_survey
+from surveymend.tasks import impute
 
 NAN, START = np.nan, 37  # a February
 POUNDS = 2.20462
@@ -132,6 +136,25 @@ def test_sudden_zeros_are_flagged_unless_they_are_a_habit(chain, engine, truth):
     assert (out.risk[0, START] > 0.5 * truth[0, START]).all()
     assert out.reason[1, [5, 39], 0].tolist() == ["sudden_zero", "at_rest"]
     assert out.reason[2, [10, 22], 0].tolist() == ["sudden_zero", "at_rest"]
+
+
+def test_sudden_zeros_stay_flagged_in_an_annual_survey():
+    returns = pd.DataFrame({"firm": "A", "year": range(2010, 2022), "sales": [*range(500, 590, 10), 0, 0, 0]})
+    survey = parse_survey('unit = "firm"\nperiod = "year"\nfrequency = "annual"\n[variables.sales]')
+    assert impute(returns, survey, start="2015")["reason"].tolist()[-3:] == ["sudden_zero"] * 3
+
+
+def test_a_series_with_a_past_is_estimated_however_unusual_the_period():
+    """Peers whose ratio never moved all change it, which widens every forecast a thousandfold."""
+    rng = np.random.default_rng(0)
+    heads = np.exp(rng.normal(6, 0.05, (200, 30)))
+    ratio = np.full(heads.shape, 2.0)
+    ratio[0], ratio[1:, -1] = np.exp(rng.normal(1, 0.4, 30)), np.exp(rng.normal(0.7, 0.4, 199))
+    keys = pd.MultiIndex.from_product([range(200), pd.period_range("2022-01", periods=30, freq="M")])
+    returns = pd.DataFrame({"a": heads.ravel(), "b": (heads * ratio).ravel()}, keys.set_names(["u", "p"]))
+    returns.iloc[29] = NAN
+    survey = parse_survey('unit = "u"\nperiod = "p"\nvariables = { a = {}, b = { per = "a" } }')
+    assert impute(returns, survey).query("unit == '0'")["status"].tolist()[-2:] == ["imputed"] * 2
 
 
 def test_a_count_with_two_zeros_is_a_count_with_two_blanks(chain, engine, truth):

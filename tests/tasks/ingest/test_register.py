@@ -87,3 +87,12 @@ def test_a_domain_needs_a_register(loaded):
     loaded.settings('domains = ["state"]')
     with pytest.raises(InputError, match="needs a register"):
         loaded.run("2024-10")
+
+
+@pytest.mark.parametrize("name", ["from", "To", "successor", "measure_of_size"])
+def test_a_domain_may_have_the_name_of_an_optional_column(office, register, name):
+    office.settings(f'register = "register.csv"\ndomains = ["{name}"]')
+    office.file(register.rename(columns={"state": name}), "register.csv")
+    office.run("2024-12", office.returns)
+    domains = office.table("totals").query("level == 'domain'")["domain"]
+    assert set(domains) == {f"{name}=North", f"{name}=South"}
