@@ -43,7 +43,10 @@ def plot_explanations(explanations: list[SeriesExplanation], survey: Survey, per
             mark.get_label(): mark for axes in figure.axes for mark in axes.get_legend_handles_labels()[0]
         }
         figure.legend(
-            handles=list(legend.values()), loc="outside lower center", ncols=len(legend), frameon=False
+            handles=list(legend.values()),
+            loc="outside lower center",
+            ncols=len(legend) if columns > 2 else 4,
+            frameon=False,
         )
         figure.savefig(draft, format=path.suffix[1:].lower(), dpi=130)
 

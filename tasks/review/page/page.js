@@ -2,7 +2,7 @@
 
 const ROW_HEIGHT = 54; // as in the style sheet
 const KINDS = { flagged: "flagged", corrected: "corrected", imputed: "missing", unresolved: "unresolved", large: "large" };
-const SHOWN_TOTALS = 8;
+const SHOWN_TOTALS = 12;
 const FILE_NAME = `overrides-${survey.period}.csv`;
 
 let shown = returns;
@@ -18,7 +18,9 @@ function kindOf(cells) {
 
 const searchable = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
 
-function say(text, isWarning = false) {
+/** With no text, only what always holds is said. */
+function say(text = "", isWarning = false) {
+  if (!text && survey.frozen) return say(`${survey.periodName} is frozen. Decisions on it count only in a run with --reopen ${survey.period}.`, true);
   byId("message").textContent = text;
   byId("message").className = isWarning ? "warning" : "";
 }
@@ -149,7 +151,7 @@ function record() {
   drafts.delete(chosen);
   decisions.set(chosen, rows.map((row) => ({ ...row, who, why })));
   if (![...byId("reasons").options].some((option) => option.value === why)) byId("reasons").prepend(new Option(why));
-  say("");
+  say();
   const next = shown.slice(shown.indexOf(chosen) + 1).find((item) => !decisions.has(item));
   filterList();
   choose(next ?? (shown.includes(chosen) ? chosen : shown[0]));
@@ -212,6 +214,7 @@ function onKey(event) {
     save();
   } else if (key === "escape") {
     if (!target.closest(".filters, header") && drafts.delete(chosen)) choose(chosen);
+    say();
     leaveForm();
   } else if (key === "enter" && target.matches("#who, #search, #list")) {
     leaveForm();
@@ -279,7 +282,7 @@ byId("kicker").textContent = `Review of ${survey.periodName} · run ${survey.run
 byId("command").textContent = `surveymend run … --overrides ${FILE_NAME}${survey.frozen ? ` --reopen ${survey.period}` : ""}`;
 byId("group").append(...survey.groups.map(({ name }) => new Option(name, name)));
 byId("group").hidden = survey.groups.length < 2;
-if (survey.frozen) say(`${survey.periodName} is frozen. Decisions on it count only in a run with --reopen ${survey.period}.`, true);
+say();
 listen();
 filterList();
 choose(shown[0]);
