@@ -108,6 +108,25 @@ def condition(
     return Conditioned(mean + explained[..., -1], covariance - explained[..., :-1], surprise, spread, free)
 
 
+def condition_on_coordinates(mean: Floats, covariance: Floats, given: Mask, gap: Floats) -> Conditioned:
+    """`condition` where c is the identity's `given` rows, which needs no products of matrices."""
+    count, batch = gap.shape[-1], np.broadcast_shapes(covariance.shape[:-2], gap.shape[:-1])
+    # As above, the batch's axes go last. The last column is what is left of the gap.
+    left = np.empty((count, count + 1, *batch))
+    by_batch = left.transpose(*range(2, 2 + len(batch)), 0, 1)
+    by_batch[..., :-1], by_batch[..., -1] = covariance, gap
+    surprise, spread, free = (np.empty((*batch, count), kind) for kind in (float, float, bool))
+    for j in range(count):
+        is_free = given[..., j] & (left[j, j] > _NEGLIGIBLE * np.abs(covariance[..., j, j]))
+        surprise[..., j], free[..., j] = left[j, -1] * given[..., j], is_free
+        spread[..., j] = deviation = np.sqrt(np.where(is_free, left[j, j], 1))
+        row = left[j] * (is_free / deviation)
+        left -= row[:-1, None] * row
+    return Conditioned(
+        mean + (gap - by_batch[..., -1]), np.ascontiguousarray(by_batch[..., :-1]), surprise, spread, free
+    )
+
+
 def _check(mean: Floats, covariance: Floats, c: Floats, y: Floats, u: Floats) -> None:
     n, m = mean.shape[-1], y.shape[-1]
     expected = {"covariance": (covariance, (n, n)), "c": (c, (m, n)), "u": (u, (m, m)[: u.ndim])}

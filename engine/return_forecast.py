@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtri, stdtrit
 
 from .arrays import Floats, Ints, Mask, least, rows_of, some, summed, transposed, zero_filled
-from .restriction import Conditioned, condition
+from .restriction import Conditioned, condition, condition_on_coordinates
 from .scales import Scale, positive_log
 from .student import student_tail
 
@@ -110,8 +110,7 @@ class ReturnForecast:
         """`in_logs` restricted to the positive `values`, which may have leading axes of candidates."""
         mean, covariance = self.in_logs
         gap = positive_log(values) - mean
-        known = ~np.isnan(gap)[..., None] * np.eye(gap.shape[-1])
-        return condition(mean, covariance, known, zero_filled(gap))
+        return condition_on_coordinates(mean, covariance, ~np.isnan(gap), zero_filled(gap))
 
     def test(self, values: Floats) -> Floats:
         """The compatibility test's p-value (equation 3.8); NaN where there is nothing to test."""
@@ -162,20 +161,20 @@ def restricted(scale: Scale, mean: Floats, covariance: Floats, values: Floats) -
     logs = positive_log(values)
     fixed = scale.squeeze(scale.log_ratios(logs))
     direct = ~np.isnan(fixed)
-    unit_rows = direct[..., None] * np.eye(mean.shape[-1])
     direct_gap = np.where(direct, fixed - mean, 0)
-    done = condition(mean, covariance, unit_rows, direct_gap)
+    done = condition_on_coordinates(mean, covariance, direct, direct_gap)
 
     indirect = ~np.isnan(logs) & ~direct
     point, rows = done.mean.copy(), np.flatnonzero(some(indirect))
     for _ in range(_MOST_ITERATIONS):
         if not len(rows):
             break
-        part, z, used = scale[rows], point[rows], indirect[rows]
+        part, z, used, prior = scale[rows], rows_of(point, rows), rows_of(indirect, rows), rows_of(mean, rows)
         slope = part.jacobian(z) * used[..., None]
         still_missed = np.where(used, logs[rows] - part.log_values(z), 0)
-        gap = still_missed + (slope @ (z - mean[rows])[..., None])[..., 0]
-        again = condition(mean[rows], covariance[rows], unit_rows[rows] + slope, direct_gap[rows] + gap)
+        gap = still_missed + (slope @ (z - prior)[..., None])[..., 0]
+        unit_rows = direct[rows][..., None] * np.eye(mean.shape[-1])
+        again = condition(prior, covariance[rows], unit_rows + slope, direct_gap[rows] + gap)
         step = again.mean - z
         logit_step = np.abs(step * (np.isfinite(part.b) | (part.a > 0))).max(axis=-1, keepdims=True)
         point[rows] = z + step * _LONGEST_STEP / np.maximum(logit_step, _LONGEST_STEP)

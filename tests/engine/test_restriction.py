@@ -6,6 +6,7 @@ from scipy import stats
 
 from surveymend.config import InputError
 from surveymend.engine import restrict
+from surveymend.engine.restriction import condition, condition_on_coordinates
 
 
 def problem(seed, n, m, batch=()):
@@ -27,6 +28,18 @@ def test_matches_the_dense_formula(seed, n, m, exact):
     np.testing.assert_allclose(result.covariance, (np.eye(n) - gain @ c) @ s, atol=1e-6)
     assert result.statistic == pytest.approx(gap @ inverse @ gap, rel=1e-6)
     assert (result.df, result.p_value) == (m, pytest.approx(stats.chi2.sf(result.statistic, m)))
+
+
+@given(st.integers(0, 10**6), st.integers(1, 5), st.integers(1, 6))
+def test_the_short_way_for_given_coordinates_is_the_general_one(seed, n, rank):
+    rng = np.random.default_rng(seed)
+    mean, root = rng.normal(size=(4, n)), rng.integers(-2, 3, size=(4, n, rank)).astype(float)
+    chosen = rng.random((3, 4, n)) < 0.6
+    gap = rng.normal(size=chosen.shape) * chosen
+    general = condition(mean, root @ root.mT, chosen[..., None] * np.eye(n), gap)
+    short = condition_on_coordinates(mean, root @ root.mT, chosen, gap)
+    for name, expected in vars(general).items():
+        np.testing.assert_allclose(getattr(short, name), expected, atol=1e-9, err_msg=name)
 
 
 def test_a_batch_equals_its_members():

@@ -5,7 +5,7 @@ from functools import reduce
 import numpy as np
 
 from ....config.calendar import Calendar
-from ...arrays import Floats, Mask
+from ...arrays import Floats, Ints, Mask, some
 from ...panel.state import Memory
 from .constants import OWN_TERMS, SEASON_DISCOUNT, SEASON_PRIOR
 
@@ -48,22 +48,25 @@ class Track:
         # A period's seasonal effect is measured half a year later, from the centred moving average.
         total = self._total()
         centred = (total - (self.lag(period, 0) + self.lag(period, year)) / 2) / year
-        self._learn_season(period - year // 2, centred, self.age > year, reach)
-        if (first_year := self.age == year).any():
+        self._learn_season(period - year // 2, centred, self.age > year, reach, slice(None))
+        if (rows := np.flatnonzero(some(self.age == year))).size:
+            level, is_first_year = total[rows] / year, self.age[rows] == year
             for lag in range(year // 2, year):
-                self._learn_season(period - lag, total / year, first_year, reach)
+                self._learn_season(period - lag, level, is_first_year, reach[rows], rows)
 
     def _total(self) -> Floats:
         return reduce(np.add, self._past)  # NumPy's own sum adds in an order that varies with shape
 
-    def _learn_season(self, period: int, level: Floats, ready: Mask, reach: Floats) -> None:
+    def _learn_season(
+        self, period: int, level: Floats, ready: Mask, reach: Floats, rows: Ints | slice
+    ) -> None:
         slot, season = period % self._slots, self._season_of(period)
-        ready = ready & self._observed[slot]
-        total, weight = self._season[season], self._season_weight[season]
-        usual, effect = total / np.maximum(weight, 1), self._past[slot] - level
+        ready = ready & self._observed[slot, rows]
+        total, weight = self._season[season, rows], self._season_weight[season, rows]
+        usual, effect = total / np.maximum(weight, 1), self._past[slot, rows] - level
         effect = np.where(weight > 0, usual + np.clip(effect - usual, -reach, reach), effect)
-        np.copyto(total, SEASON_DISCOUNT * total + effect, where=ready)
-        np.copyto(weight, SEASON_DISCOUNT * weight + 1, where=ready)
+        self._season[season, rows] = np.where(ready, SEASON_DISCOUNT * total + effect, total)
+        self._season_weight[season, rows] = np.where(ready, SEASON_DISCOUNT * weight + 1, weight)
 
 
 def by_prior(terms: dict[str, Floats], priors: dict[str, float]) -> Floats:
