@@ -81,9 +81,7 @@ def _usual_changes(logs: Floats, per_year: int) -> tuple[Floats, Floats]:
     step, limit = np.zeros(logs.shape), np.zeros(logs.shape)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # a total with no past has no median
-        years = [_lagged(change, per_year * back) for back in range(1, _SEASONAL_YEARS + 1)]
-        season = np.nanmedian(years, axis=0)
-        guesses = _SEASONAL_WEIGHTS[:, None, None] * np.nan_to_num(season)
+        guesses = _SEASONAL_WEIGHTS[:, None, None] * np.nan_to_num(_seasons(logs, change, per_year))
         errors, rows = np.abs(change - guesses), np.arange(len(logs))
         for at in range(1, logs.shape[1]):
             past = errors[:, :, max(at - max(_SCALE_YEARS * per_year, _FEWEST_FOR_A_SCALE), 0) : at]
@@ -95,6 +93,21 @@ def _usual_changes(logs: Floats, per_year: int) -> tuple[Floats, Floats]:
             # A scale from few changes is itself uncertain, as in Student's t.
             limit[:, at] = np.maximum(_DEVIATIONS * deviation * (1 + 2 / (seen + 4)), _NARROWEST)
     return step, limit
+
+
+def _seasons(logs: Floats, change: Floats, per_year: int) -> Floats:
+    """The median change at each time of the years before.
+
+    Of fewer than three years, a median cannot set aside a step that came once, such as a closure. So a change
+    that the rest of its year did not undo is expected again only where the total moves that way.
+    """
+    lags = [per_year * back for back in range(1, _SEASONAL_YEARS + 1)]
+    years = np.array([_lagged(change, lag) for lag in lags])
+    over_a_year = np.array([_lagged(logs, lag + 1 - per_year) - _lagged(logs, lag + 1) for lag in lags])
+    season = np.nanmedian(years, axis=0)
+    has_lasted = (np.abs(over_a_year - years) < np.abs(years) / 2).any(axis=0)
+    came_once = has_lasted & np.isnan(years).any(axis=0) & (np.abs(change) < np.abs(change - season))
+    return np.where(came_once, 0, season)
 
 
 def _lagged(values: Floats, periods: int) -> Floats:

@@ -35,6 +35,18 @@ def test_a_step_stays_off_until_accepted_and_a_spike_only_once():
     assert predict(step[None], accepted=[61]).off[0, 60:64].tolist() == [True, True, False, False]
 
 
+def test_a_closure_in_the_first_year_is_not_taken_for_a_season():
+    totals = 1000 * np.exp(np.random.default_rng(0).normal(0, 0.01, (50, 48)))
+    totals[:, 4:] /= 2
+    assert not predict(totals).off[:, [16, 17, 28, 29, 40]].any()
+
+
+def test_a_season_that_was_undone_each_year_must_come_again_in_the_third():
+    totals = np.tile([*[100.0] * 5, 150, 200, 150, *[100] * 4], 3)
+    flat = np.where(np.arange(36) == 30, 150, totals)
+    assert predict(np.array([totals, flat]), accepted=range(24)).off[:, 30].tolist() == [False, True]
+
+
 @given(st.integers(1, 39), st.floats(0, 5), st.floats(1e-3, 1e6))
 def test_a_prediction_uses_only_the_past_and_has_no_unit(at, factor, scale):
     totals = seasonal(3, 40)
