@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from .calendar import CALENDARS, Calendar
 from .errors import InputError, did_you_mean
@@ -66,7 +67,7 @@ class Survey(Section):
     frequency: Literal["weekly", "monthly", "quarterly", "annual"] = "monthly"
     variables: dict[str, Variable]
     """Those that are published."""
-    auxiliaries: dict[str, Variable] = Field(default_factory=dict)
+    auxiliaries: SkipJsonSchema[dict[str, Variable]] = Field(default_factory=dict)
     """A survey file lists them among its variables."""
     bounds: dict[str, Pair | dict[str, Pair]] = Field(default_factory=dict)
     rules: dict[str, str] = Field(default_factory=dict)
@@ -210,6 +211,8 @@ class Survey(Section):
     def _set_auxiliaries_apart(cls, given: Any) -> Any:
         if not (isinstance(given, dict) and isinstance(listed := given.get("variables"), dict)):
             return given
+        if "auxiliaries" in given:
+            raise ValueError('unknown key "auxiliaries". List them under [variables], with auxiliary = true.')
         found = {name: v for name, v in listed.items() if isinstance(v, dict) and v.get("auxiliary") is True}
         if len(found) > MOST_AUXILIARIES:
             raise ValueError(

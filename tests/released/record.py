@@ -34,11 +34,13 @@ PACKAGES = ("surveymend.config", "surveymend.engine", "surveymend.tasks")
 ENTRY_POINTS = (
     "surveymend.flows.monthly.run",
     "surveymend.flows.monthly.backfill",
+    "surveymend.flows.monthly.retract",
     "surveymend.flows.benchmark.benchmark",
 )
 STORE_TABLES = (
     *("cells", "totals", "months", "runs", "files", "returns", "overrides", "register", "models"),
     *("diagnostics", "revisions", "total_revisions", "benchmarked", "benchmarks"),
+    *("checks", "movements", "rules"),
 )
 
 
@@ -72,26 +74,35 @@ def goldens(scratch: Path) -> None:
 
 
 def store(scratch: Path) -> None:
-    """Three vintages: a first load with a register, a period with a late return, and an override."""
+    """Five vintages: a first load with a register and auxiliary data, a period with a late return, an
+    override, a wrong file, and its retraction."""
     folder = scratch / "office"
     survey = copy_inputs(folder)
-    survey.write_text(survey.read_text("utf-8").replace('overrides = "overrides.csv"\n', ""), "utf-8")
+    definition = survey.read_text("utf-8").replace('overrides = "overrides.csv"\n', "")
+    survey.write_text(definition + "\n[variables.fees]\nauxiliary = true\n", "utf-8")
     returns = pd.read_csv(folder / "returns.csv", dtype=str).query("month >= '2023-01'")
     (folder / "returns.csv").unlink()
     late = returns.index == returns.dropna().query("month == '2024-10'").index[0]
     returns[(returns["month"] <= "2024-10") & ~late].to_csv(folder / "history.csv", index=False)
     returns[(returns["month"] == "2024-11") | late].to_csv(folder / "november.csv", index=False)
     returns.query("month == '2024-12'").to_csv(folder / "december.csv", index=False)
+    fees = returns[["abattoir", "species", "month"]].assign(fees=returns["heads"].astype(float).abs() * 3)
+    fees.query("month <= '2024-10'").dropna().to_csv(folder / "fees.csv", index=False)
+    wrong = returns.query("month == '2024-11'").set_index(["abattoir", "species", "month"]).astype(float) * 2
+    wrong.to_csv(folder / "doubled.csv")
     year = returns.query("month < '2024-01'").astype({"heads": float}).groupby(["abattoir", "species"])
     annual = (year["heads"].median() * 12.5).round().dropna().head(6)
     annual.reset_index().assign(year=2023).to_csv(folder / "annual.csv", index=False)
 
     place = ("--survey", "survey.toml", "--store", "store")
-    command(folder, "backfill", "history.csv", *place, "--from", "2024-01", "--to", "2024-10")
+    command(folder, "backfill", "history.csv", "fees.csv", *place, "--from", "2024-01", "--to", "2024-10")
     command(folder, "run", "november.csv", *place, "--period", "2024-11")
     command(folder, "run", *place, "--period", "2024-11", "--overrides", "overrides.csv")
+    command(folder, "run", "doubled.csv", *place, "--period", "2024-11")
+    command(folder, "retract", *place, "--run", 4, "--who", "analyst", "--why", "Simulated wrong file")
     command(folder, "benchmark", "annual.csv", "--store", "store")
-    for run in (1, 2, 3):
+    shutil.rmtree(folder / "store" / "reports")  # nothing reads them, and they are large
+    for run in range(1, 6):
         for table in STORE_TABLES:
             out = f"exported/{table}-{run}.parquet"
             command(folder, "export", "--store", "store", "--table", table, "--as-of", run, "--out", out)
@@ -105,12 +116,15 @@ def surface(_: Path) -> None:
 
 
 def present_surface() -> dict[str, dict[str, str]]:
-    """Each command, public name and entry point, with a description of each parameter or attribute."""
+    """Each command, public name and entry point, and the survey file, with a description of each
+    parameter, attribute or key."""
     from typer.main import get_command
 
     from surveymend.cli.main import app
+    from surveymend.config import Survey
 
-    found = {}
+    schema = Survey.model_json_schema()
+    found = {"survey file": _keys(schema, schema["$defs"])}
     for name, each in get_command(app).commands.items():
         arguments = [option for option in each.params if option.param_type_name == "argument"]
         options = [option for option in each.params if option not in arguments]
@@ -128,6 +142,21 @@ def present_surface() -> dict[str, dict[str, str]]:
         flow = getattr(importlib.import_module(module), name)
         found[path] = _parameters(flow.fn) | {"(flow name)": flow.name}
     return found
+
+
+def _keys(table: dict, definitions: dict, path: str = "") -> dict[str, str]:
+    """The dotted keys of a JSON schema's tables, with * for a name that the user chooses."""
+    if "$ref" in table:
+        return _keys(definitions[table["$ref"].rpartition("/")[2]], definitions, path)
+    keys = {}
+    for alternative in table.get("anyOf", []):
+        keys |= _keys(alternative, definitions, path)
+    if isinstance(named := table.get("additionalProperties"), dict):
+        keys |= _keys(named, definitions, f"{path}*.")
+    for name, value in table.get("properties", {}).items():
+        keys[path + name] = "required" if name in table.get("required", []) else "optional"
+        keys |= _keys(value, definitions, f"{path}{name}.")
+    return keys
 
 
 def _option(option) -> str:

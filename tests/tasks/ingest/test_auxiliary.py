@@ -95,6 +95,8 @@ def test_mistakes_are_named(taxed):
         InputError, match=r'variables\.tax: an auxiliary variable is never edited, so it has no "per"'
     ):
         parse_survey(taxed.survey.read_text() + 'per = "heads"')
+    with pytest.raises(InputError, match=r'unknown key "auxiliaries"\. List them under \[variables\]'):
+        parse_survey(taxed.survey.read_text() + "[auxiliaries.staff]")
 
 
 def test_a_unit_that_never_answered_is_constructed_from_the_registers_size(plants):

@@ -1,4 +1,4 @@
-"""A store that commit dcba45a wrote, with a register, a late return, an override and benchmark tables."""
+"""A store of each format, as the release that brought it in wrote it, and what it then exported."""
 
 import shutil
 from pathlib import Path
@@ -12,13 +12,14 @@ from surveymend.cli.main import app
 from surveymend.flows.stages import run_directly
 from surveymend.tasks import impute
 from surveymend.tasks.ingest.request import Request
+from surveymend.tasks.store.layout import FORMAT
 
 KEYS = ["unit", "group", "period", "variable"]
 
 
-@pytest.fixture(autouse=True)
-def office(tmp_path, monkeypatch):
-    shutil.unpack_archive(Path(__file__).with_name("store-format-1.zip"), tmp_path)
+@pytest.fixture(autouse=True, params=range(1, FORMAT + 1), ids="format {}".format)
+def office(request, tmp_path, monkeypatch):
+    shutil.unpack_archive(Path(__file__).with_name(f"store-format-{request.param}.zip"), tmp_path)
     monkeypatch.chdir(tmp_path)
 
 
@@ -33,20 +34,23 @@ def exported(table, run):
     return pd.read_parquet("now.parquet")
 
 
-def assert_vintages_unchanged(tables):
-    for run in (1, 2, 3):
-        for table in tables:
-            then = pd.read_parquet(f"exported/{table}-{run}.parquet")
-            pd.testing.assert_frame_equal(exported(table, run)[then.columns], then, check_exact=True)
+def assert_vintages_unchanged():
+    with_rows, tables = set(), set()
+    for path in Path("exported").iterdir():
+        table, run = path.stem.split("-")
+        then = pd.read_parquet(path)
+        pd.testing.assert_frame_equal(exported(table, run)[then.columns], then, check_exact=True)
+        tables.add(table)
+        with_rows |= {table} if len(then) else set()
+    assert with_rows == tables >= {"cells", "totals", "returns", "revisions", "benchmarked"}
 
 
 def files_of_runs():
     return {path: path.read_bytes() for path in Path("store/runs").rglob("*") if path.is_file()}
 
 
-def test_every_table_of_every_vintage_opens_unchanged(record):
-    assert_vintages_unchanged(record.STORE_TABLES)
-    assert all(len(exported(table, 3)) for table in record.STORE_TABLES)
+def test_every_table_of_every_vintage_opens_unchanged():
+    assert_vintages_unchanged()
 
 
 @pytest.mark.parametrize("run", [1, 2, 3])
@@ -58,11 +62,11 @@ def test_the_commands_that_read_a_store_work_on_each_vintage(run):
     assert "Municipal abattoirs" in Path("report.html").read_text("utf-8")
 
 
-def test_it_takes_another_month(record):
+def test_it_takes_another_month():
     before = files_of_runs()
     run_directly(Request("survey.toml", "store", "2024-12", ["december.csv"]))
     assert before.items() <= files_of_runs().items()
-    assert_vintages_unchanged(record.STORE_TABLES)
+    assert_vintages_unchanged()
 
     with duckdb.connect("store/survey.duckdb", read_only=True) as database:
         december = database.sql("FROM cells WHERE period = '2024-12-01'").df().sort_values(KEYS)
@@ -72,6 +76,8 @@ def test_it_takes_another_month(record):
         survey.read_text("utf-8").replace("[production]", '[production]\noverrides = "overrides.csv"')
     )
     returns = pd.concat(pd.read_csv(f"{name}.csv") for name in ("history", "november", "december"))
-    expected = impute(returns, survey, start="2024-01").query("period >= '2024-12-01'").sort_values(KEYS)
+    auxiliary = pd.read_csv("fees.csv") if Path("fees.csv").exists() else None
+    cells = impute(returns, survey, start="2024-01", auxiliary=auxiliary)
+    expected = cells.query("period >= '2024-12-01'").sort_values(KEYS)
     assert december["value"].tolist() == pytest.approx(expected["value"].tolist(), nan_ok=True)
     assert december["reason"].tolist() == expected["reason"].tolist()
