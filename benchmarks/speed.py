@@ -2,8 +2,8 @@
 
     python benchmarks/speed.py [month] [commands] [groups] [history] [scale]
 
-With no argument all the parts run. That takes about 40 minutes, 10 GB of memory and 30 GB of disk, nearly
-all of it for `scale`.
+With no argument all the parts run. That takes about 25 minutes, 10 GB of memory and 30 GB of disk, most of
+it for `scale`. A machine's speed drifts, so work and baseline are timed in turns, and their medians compared.
 """
 
 import contextlib
@@ -72,6 +72,10 @@ def command(*words: object, survey: object = "abattoirs") -> tuple[float, float]
     return process("-c", "from surveymend.cli.main import main; main()", *words, "--survey", survey)
 
 
+def empty_flows() -> list[float]:
+    return [process("-c", flow)[0] for flow in EMPTY_FLOWS]
+
+
 @cache
 def survey() -> Simulation:
     return simulate(SERIES, MONTHS)
@@ -112,10 +116,10 @@ def month(_: Path) -> Iterator[Row]:
         )
         with threadpool_limits(1):
             states = advance(spec, past, {})
-            turns = [(timed(partial(advance, spec, now, states), 5), loop_seconds()) for _ in range(3)]
+            turns = [(timed(partial(advance, spec, now, states), 5), loop_seconds()) for _ in range(5)]
         seconds, loop = np.median(turns, axis=0)
         ratio = loop / seconds
-        measured = f"{ratio:.0f} times ({seconds:.3f} s against {loop:.1f} s)"
+        measured = f"{int(ratio)} times ({seconds:.3f} s against {loop:.1f} s)"
         work = f"One month, `{method}`, engine only, one thread"
         yield work, f"{target} times as fast as the loop", measured, ratio >= target
 
@@ -125,23 +129,24 @@ def commands(folder: Path) -> Iterator[Row]:
     for name, rows in {"all": returns, "past": returns[~is_last], "last": returns[is_last]}.items():
         rows.to_csv(folder / f"{name}.csv", index=False)
     process("-c", EMPTY_FLOWS[1])  # makes Prefect's database
-    empty = min(process("-c", flow)[0] for flow in EMPTY_FLOWS)
 
     once = ("impute", folder / "all.csv", "--from", FIVE_YEARS_BACK, "--out", folder / "cells.parquet")
-    # In turns with the baseline, since a machine's speed drifts.
-    impute, loop = np.median([(command(*once)[0], loop_seconds()) for _ in range(3)], axis=0)
+    stored = ("backfill", folder / "all.csv", "--from", FIVE_YEARS_BACK, "--to", LAST, "--store")
+    turns = [
+        (loop_seconds(), command(*once)[0], command(*stored, folder / f"backfilled{turn}")[0], *empty_flows())
+        for turn in range(5)
+    ]
+    loop, impute, backfill, *empties = np.median(turns, axis=0)
     ratio = 60 * loop / impute
     work = "`impute --from` over 60 months, whole process"
     yield (
         work,
         "60 times as fast as 60 loops",
-        f"{ratio:.0f} times ({impute:.1f} s against {loop:.1f} s for one)",
+        f"{int(ratio)} times ({impute:.1f} s against {loop:.1f} s for one)",
         ratio >= 60,
     )
 
-    span = ("--from", FIVE_YEARS_BACK, "--to", LAST)
-    backfill, _ = command("backfill", folder / "all.csv", "--store", folder / "backfilled", *span)
-    ratio = (backfill - empty) / impute
+    ratio = (backfill - min(empties)) / impute
     measured = f"{ratio:.1f} times, plus start-up ({backfill:.1f} s)"
     yield (
         "`backfill` of those months",
@@ -153,8 +158,7 @@ def commands(folder: Path) -> Iterator[Row]:
     command("run", folder / "past.csv", "--store", folder / "loaded", "--period", "2024-11")
     stores = [shutil.copytree(folder / "loaded", folder / f"store{copy}") for copy in range(3)]
     turns = [
-        [command("run", folder / "last.csv", "--store", store, "--period", LAST)[0]]
-        + [process("-c", flow)[0] for flow in EMPTY_FLOWS]
+        (command("run", folder / "last.csv", "--store", store, "--period", LAST)[0], *empty_flows())
         for store in stores
     ]
     run, *empties = np.median(turns, axis=0)
@@ -174,8 +178,8 @@ def commands(folder: Path) -> Iterator[Row]:
 def groups(folder: Path) -> Iterator[Row]:
     returns, definition = simulate(10_000, 48).returns, folder / "groups.toml"
     definition.write_text(
-        'unit = ["abattoir", "species"]\ngroup = "stratum"\nperiod = "month"\n[variables]\nheads = { '
-        "decimals = 0 }\n"
+        'unit = ["abattoir", "species"]\ngroup = "stratum"\nperiod = "month"\n'
+        "[variables]\nheads = { decimals = 0 }\n"
         'live_kg = { per = "heads", decimals = 0 }\ncarcass_kg = { per = "live_kg", decimals = 0 }\n'
         "[bounds]\nlive_kg = [15, 700]\ncarcass_kg = [0.35, 0.9]\n"
     )
