@@ -116,6 +116,10 @@ class ReturnForecast:
         """The compatibility test's p-value (equation 3.8); NaN where there is nothing to test."""
         return self.p_value(restricted(self.scale, self.mean, self.covariance, values))
 
+    def test_within_bounds(self, values: Floats, within: Mask) -> Floats:
+        """0 for the other returns. No ratios can give their values, so `restricted` would never converge."""
+        return np.where(within, self.test(np.where(within[:, None], values, np.nan)), 0.0)
+
     def p_value(self, done: Conditioned) -> Floats:
         """χ² for normal errors. For heavy tails, the most extreme variable, by a weighted Šidák test.
 

@@ -127,4 +127,4 @@ def _mark_overrides(
     finding = np.where(bounds.hold(out.value[rows])[:, None], finding, Finding.OVERRIDE_BREAKS_BOUND)
     out.finding[rows] = np.where(sent.by_analyst, finding, out.finding[rows])
     as_reported = np.where(sent.by_analyst & ~sent.confirmed, sent.reported, sent.values)
-    out.p_value[rows] = np.where(bounds.hold(as_reported), forecast.test(as_reported), 0)
+    out.p_value[rows] = forecast.test_within_bounds(as_reported, bounds.hold(as_reported))

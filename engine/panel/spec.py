@@ -87,4 +87,5 @@ class Spec:
         return np.array([self.rulebook.hold(returns, group, asked) for returns, asked in each])
 
     def bounds(self, group: Ints) -> Bounds:
-        return Bounds(self.parent, self.low[group], self.high[group], self.step, self.counted)
+        low, high = self.low.take(group, axis=0), self.high.take(group, axis=0)
+        return Bounds(self.parent, low, high, self.step, self.counted)

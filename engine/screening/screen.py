@@ -96,7 +96,7 @@ def borne_out(policy: Policy, forecast: ReturnForecast, assessment: Assessment, 
 def _tested(forecast: ReturnForecast, sent: Sent) -> Screened:
     """Every value kept, with the finding that it has if nothing is wrong with it."""
     values = sent.values
-    p_value = np.where(sent.passes, forecast.test(values), 0.0)
+    p_value = forecast.test_within_bounds(values, sent.passes)
     of_return = np.where(np.isnan(p_value), Finding.UNTESTED, Finding.ACCEPTED)
     finding = np.where(values == 0, Finding.ZERO, of_return[:, None])
     finding = np.where(np.isnan(values), Finding.MISSING, finding).astype(np.int8)

@@ -108,8 +108,9 @@ class GroupRegressionsFit(GroupFit[RegressionSums]):
 
             terms = np.stack([*outlook.terms.values(), other_groups(score, score != 0, block.unit) * spread])
             rows = on_grid(regression_rows(terms, z - outlook.anchor, error, spread, usable), 10)
+            by_variable = np.ascontiguousarray(rows.transpose(2, 0, 1))
             for its_class, its_series in members.items():
-                part = np.ascontiguousarray(rows[:, its_series].transpose(2, 0, 1))
+                part = by_variable if isinstance(its_series, slice) else by_variable.take(its_series, axis=-1)
                 products[at, its_class] = part @ part.mT
         changes, change_sums = tally_changes(shard, sound, memory)
         shard.note(Scores(scores, changes))
@@ -149,7 +150,8 @@ class GroupRegressionsFit(GroupFit[RegressionSums]):
 def members_of(class_of: Ints) -> analogues.Members:
     if (class_of == class_of[0]).all():
         return {int(class_of[0]): slice(None)}
-    return {int(number): np.flatnonzero(class_of == number) for number in np.unique(class_of)}
+    present = np.flatnonzero(np.bincount(class_of)).tolist()
+    return {number: np.flatnonzero(class_of == number) for number in present}
 
 
 def correlations(products: Floats) -> Floats:
