@@ -58,6 +58,11 @@ def rows_of(x: NDArray[Any], rows: Ints | Mask) -> NDArray[Any]:
     return x.compress(rows, axis=0) if rows.dtype == bool else x.take(rows, axis=0)
 
 
+def places_of(mask: Mask) -> tuple[Ints, ...]:
+    """`nonzero`, which is slow with more than one axis."""
+    return np.unravel_index(np.flatnonzero(mask), mask.shape)
+
+
 def transposed(matrices: Floats) -> Floats:
     """`mT` as a copy, with which a product of many small matrices is several times quicker."""
     return np.ascontiguousarray(matrices.mT)

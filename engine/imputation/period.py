@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, every, some, zero_filled
+from ..arrays import Floats, Ints, Mask, every, places_of, some, zero_filled
 from ..panel.reasons import UNFLAGGED, Basis, Finding
 from ..return_forecast import UNKNOWN, ReturnForecast
 from ..rules.bounds import Bounds
@@ -67,9 +67,9 @@ def _mark_worked_out(out: PeriodResults, forecast: ReturnForecast, bounds: Bound
     out.basis[declared] = Basis.SHARE
     plain = declared & np.isin(out.finding, UNFLAGGED)
     out.finding[plain] = np.where(np.isnan(sent.reported[plain]), Finding.MISSING, Finding.DECLARED_PERIODS)
-    cells = np.nonzero((out.basis == _GUESSED[0]) | (out.basis == _GUESSED[1]))
+    cells = places_of((out.basis == _GUESSED[0]) | (out.basis == _GUESSED[1]))
     set_intervals(out, cells, np.clip(forecast.spread[cells], *_GUESS_REACH), bounds.step)
-    cells = np.nonzero(out.basis == Basis.SHARE)
+    cells = places_of(out.basis == Basis.SHARE)
     spread = np.sqrt(forecast.in_logs[1][cells[0], cells[1], cells[1]])
     set_intervals(out, cells, _SHARE_REACH * np.clip(spread, _GUESS_REACH[0], 0.5), bounds.step)
 

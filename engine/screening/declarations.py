@@ -84,10 +84,9 @@ class Apportioner:
             amount, earlier, later = block.amount[:, at], block.earlier[:, at], block.later[:, at]
             rows = np.flatnonzero((~np.isnan(amount) & (earlier + later > 0)).any(axis=-1))
             shares[rows] = self._share(slot, rows, amount[rows], earlier[rows], later[rows], expected[rows])
-        self._kind[slot] = np.select([~np.isnan(shares), ~np.isnan(values)], [_SHARE, _REPORTED], _ESTIMATE)
-        self._recent[slot] = zero_filled(
-            np.select([~np.isnan(shares), ~np.isnan(values)], [shares, values], expected)
-        )
+        shared, reported = ~np.isnan(shares), ~np.isnan(values)
+        self._kind[slot] = np.where(shared, _SHARE, np.where(reported, _REPORTED, _ESTIMATE))
+        self._recent[slot] = np.where(shared, shares, np.where(reported, values, zero_filled(expected)))
         return shares
 
     def _share(

@@ -60,10 +60,10 @@ class Evidence:
         trusted = some(sent.by_analyst | sent.declared)
         copied = self._copies.weigh(baseline, self._bounds, values, past.last, trusted)
         doubted = (copied > p.DOUBTED)[:, None] & (values > 0) & (out.error == 0)
-        _doubt(
-            out, doubted, Finding.COPIED, copied[:, None] * values * np.sqrt(baseline.variance @ self._path.T)
-        )
-        out.may_recur[some(doubted)] = False
+        if doubted.any():
+            risk = copied[:, None] * values * np.sqrt(baseline.variance @ self._path.T)
+            _doubt(out, doubted, Finding.COPIED, risk)
+            out.may_recur[some(doubted)] = False
         blank = self._zeros.weigh(period, expected, values, sent.by_analyst)
         _doubt(out, blank > p.DOUBTED, Finding.SUDDEN_ZERO, blank * expected)
 

@@ -99,11 +99,14 @@ class Rivals:
         self._baseline, self._bounds, self._past = baseline, bounds, past
         self._values, self._fixed, self._passes = values, fixed, passes
         self._surprise = Surprise(baseline, bounds, values)
-        self._subtrees = path_of(bounds.parent).T[:, None, :]
+        subtrees = path_of(bounds.parent).T
+        sets = np.concatenate([subtrees, np.eye(len(subtrees))[summed(subtrees) > 1]])
+        self._sets = sets[:, None].repeat(len(values), axis=1)
+        """The variables that may go wrong together: the subtrees, and then each other variable alone."""
+        self._subtrees = self._sets[: len(subtrees)]
         """Each variable with all that are measured per it; the first is the whole return."""
-        alone = np.eye(values.shape[-1])[:, None, :]
-        self._sets = np.concatenate([self._subtrees, alone[summed(self._subtrees[:, 0]) > 1]])
-        self._distinct_subtrees = _distinct((self._subtrees > 0) & (values > 0))
+        self._directions = self._surprise.in_ratios(self._sets)
+        self._distinct_sets = _distinct((self._sets > 0) & (values > 0))
         open_chance = past.jump_chance + past.unit_chance + past.running_chance
         self._fresh = np.maximum(1 - open_chance, 0.01)
         """The chance that the series is in no spell, so that it is sound unless one starts now."""
@@ -137,7 +140,7 @@ class Rivals:
 
     def _jump(self) -> Rival:
         surprise = self._surprise
-        size, density = surprise.along(self._sets)
+        size, density = surprise.along(self._directions)
         along_sets = _log(p.JUMP * jump_density(size)) + density
         each_alone = summed(np.log(jump_density(surprise.residual)) * surprise.known)
         offsets = np.concatenate([size[..., None] * self._sets, (surprise.gap * surprise.known)[None]])
@@ -153,26 +156,31 @@ class Rivals:
     def _other_unit(self) -> Rival:
         past, positive = self._past, self._values > 0
         sizes, chances, _ = (np.array(column)[:, None, None] for column in zip(*p.FACTORS, strict=True))
-        slipped = (self._sets > 0) & positive
-        whole = every(slipped | ~positive)
+        whole = every((self._sets > 0) | ~positive)
         as_large_before = every(~(self._values > 2 * past.peak))
-        in_pounds, with_base = np.abs(np.log(sizes)) < 1, self._sets[..., 0] > 0
+        in_pounds, with_base = np.abs(np.log(sizes)) < 1, self._sets[:, :1, 0] > 0
         chance = chances * np.where(in_pounds & with_base, p.POUNDS_IN_BASE * (not self._bounds.counted), 1)
         chance = chance * np.where(whole & (sizes < 1), p.COLLAPSE, 1)
         chance = chance * np.where(whole & (sizes > 1) & as_large_before, p.RECOVERY, 1)
         # With so short a past, it is as likely that the first returns were too large.
         young = self._passes & (self._baseline.seen < p.SETTLED)
         chance = chance * self._fresh * ~(young & (sizes < 100))
-        chance = chance * _distinct(slipped)
+        chance = chance * self._distinct_sets
         if self._bounds.counted:
             # A very small count can really grow that much, so only its round multiples look like slips.
             count = self._values[:, 0] / sizes
             chance = chance * ~(with_base & (sizes > 1) & (count < p.SMALL_COUNT) & (count % 1 != 0))
 
-        offsets = (np.log(sizes)[..., None] * self._sets).reshape(-1, 1, positive.shape[-1])
-        offsets = np.concatenate([offsets + np.zeros_like(self._values), past.unit_factor[None]])
-        chance = np.concatenate([chance.reshape(-1, len(positive)), past.unit_chance[None]])
-        return self._error(chance, offsets, self._surprise.beside_other_jumps(offsets))
+        surprise, slips, going_on = self._surprise, np.log(sizes)[..., None], past.unit_factor
+        if_new = surprise.beside_other_jumps(slips * self._directions, slips)
+        if_going_on = surprise.beside_other_jumps(
+            surprise.in_ratios(going_on), greatest(np.abs(going_on))[:, None]
+        )
+        return self._error(
+            np.concatenate([*chance, past.unit_chance[None]]),
+            np.concatenate([*(slips * self._sets), going_on[None]]),
+            np.concatenate([*if_new, if_going_on[None]]),
+        )
 
     def _running_total(self, season: int) -> Rival:
         past, values = self._past, self._values
@@ -186,7 +194,7 @@ class Rivals:
             from_last = self._summed_chance(starts * self._fresh)
             from_new_year = self._summed_chance(p.RUNNING_LATER * self._fresh * (season > 1))
             chance = np.concatenate([past.running_chance[None], from_last, from_new_year])
-            subtrees = np.broadcast_to(self._subtrees > 0, (len(self._subtrees), *values.shape))
+            subtrees = self._subtrees > 0
             summed_up = np.concatenate([going_on[None], subtrees, subtrees])
             since_new_year = np.maximum(past.year_so_far - past.owed, 0)
             earlier = np.repeat([past.last, since_new_year], [1 + len(subtrees), len(subtrees)], axis=0)
@@ -217,12 +225,13 @@ class Rivals:
     def _summed_chance(self, chance: Floats) -> Floats:
         """(subtree, return)."""
         share = np.where(np.arange(len(self._subtrees)) == 0, 1, p.STOCKS)[:, None]
-        return share * chance * self._distinct_subtrees
+        return share * chance * self._distinct_sets[: len(self._subtrees)]
 
     def _error(self, chance: Floats, offsets: Floats, log_density: Floats) -> Rival:
         """An explanation under which the true values are the reported ones less the offset."""
         positive = self._values > 0
-        chance = chance * ~some((offsets != 0) & self._fixed & positive)
+        if self._fixed.any():
+            chance = chance * ~some((offsets != 0) & self._fixed & positive)
         rival = _pooled(_log(chance) + log_density, offsets)
         true = corrected(self._values, rival.offset, self._bounds)
         possible = self._bounds.hold(true) & ~some(positive & (true == 0))
@@ -246,19 +255,18 @@ def _matters(offset: Floats) -> Mask:
 
 def _distinct(sets: Mask) -> Mask:
     """(set, return); where gaps have left a set empty, or the same as an earlier one, it is no rival."""
-    same = every(sets[:, None] == sets[None]) & np.tri(len(sets), k=-1, dtype=bool)[..., None]
-    return some(sets) & ~same.any(axis=1)
+    code = sets @ 2 ** np.arange(sets.shape[-1])  # a bit for each variable
+    same = (code[:, None] == code) & np.tri(len(sets), k=-1, dtype=bool)[..., None]
+    return (code > 0) & ~same.any(axis=1)
 
 
 def _pooled(log_weights: Floats, offsets: Floats) -> Rival:
     """The candidates' weights together, with the best one's offset."""
-    best, returns = log_weights.argmax(axis=0), np.arange(log_weights.shape[1])
-    most = log_weights[best, returns]
+    count = log_weights.shape[1]
+    best = log_weights.argmax(axis=0) * count + np.arange(count)
+    most = log_weights.take(best)
     share = np.exp(log_weights - np.where(np.isfinite(most), most, 0))
-    return Rival(
-        most + _log(sum(share)),
-        np.broadcast_to(offsets, (*log_weights.shape, offsets.shape[-1]))[best, returns],
-    )
+    return Rival(most + _log(sum(share)), rows_of(offsets.reshape(-1, offsets.shape[-1]), best))
 
 
 def _log(chance: Floats | int) -> Floats:

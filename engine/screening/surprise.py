@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -93,22 +94,22 @@ class Surprise:
     def log_density_of(self, residual: Floats, variance: Floats) -> Floats:
         return summed(_t_log_density(residual, variance) * self.known)
 
-    def beside_other_jumps(self, offsets: Floats) -> Floats:
-        """`log_density`, where a slip by 100 or more is not ruled out by a jump in a ratio
-        that it leaves alone."""
-        explained = self.in_ratios(offsets)
-        as_sent = _t_log_density(self.residual, self.variance)
-        or_jumped = np.logaddexp(as_sent, np.log(priors.JUMP_BESIDE_SLIP * jump_density(self.residual)))
-        gross = (greatest(np.abs(offsets)) > priors.NEVER_ACCEPTED)[..., None]
-        each = np.where(
-            gross & (explained == 0), or_jumped, _t_log_density(self.residual - explained, self.variance)
-        )
+    def beside_other_jumps(self, explained: Floats, size: Floats) -> Floats:
+        """The log density after a slip of that `size`, which is `explained` in the ratios. One by 100 or more
+        is not ruled out by a jump in a ratio that it leaves alone."""
+        each = _t_log_density(self.residual - explained, self.variance)
+        left_alone = (np.abs(size) > priors.NEVER_ACCEPTED) & (explained == 0)
+        np.copyto(each, self._sound_or_jumped, where=left_alone)
         return summed(each * self.known)
 
-    def along(self, sets: Floats) -> tuple[Floats, Floats]:
-        """For each set of variables (set, 1, variable): the jump in all of them that fits best (set, return),
+    @cached_property
+    def _sound_or_jumped(self) -> Floats:
+        jumped = np.log(priors.JUMP_BESIDE_SLIP * jump_density(self.residual))
+        return np.logaddexp(_t_log_density(self.residual, self.variance), jumped)
+
+    def along(self, direction: Floats) -> tuple[Floats, Floats]:
+        """For each direction in the ratios (set, return, variable): the jump that fits best (set, return),
         and the return's density with that jump's size integrated out, but for its own density."""
-        direction = self.in_ratios(sets + np.zeros_like(self.gap))
         precision = summed(direction**2 / self.variance)
         size = summed(direction * self.residual / self.variance) / np.maximum(precision, 1e-12)
         fitted = self.log_density_of(self.residual - size[..., None] * direction, self.variance)

@@ -72,7 +72,8 @@ class Analogues:
             inverse = np.array([_inverse(each[:-1, :-1] + _RIDGE) for each in kernel])
             # On the grid the product is exact, so BLAS gives the same bits for any number of rows.
             inverse = on_grid(inverse, 32)
-            scores = self._scores[:, rows, at : at + PERIODS + 1] * 2.0**-SCORE_BITS
+            scores = self._scores[:, rows, at : at + PERIODS + 1].astype(float)
+            scores *= 2.0**-SCORE_BITS
             past, now = scores[..., :-1], scores[..., -1]
             errors, solved = self.errors[rows].swapaxes(0, 1).astype(float), past @ inverse
             weights = np.matvec(inverse, kernel[:, -1, :-1])[:, None]

@@ -47,7 +47,9 @@ class OwnFit:
             system[j, -1] += strength * start
         for j in range(len(system)):
             pivot_row = system[j, j + 1 :] / system[j, j]
-            system[:, j + 1 :] -= system[:, j, None] * pivot_row
+            for i, row in enumerate(system):  # a row at a time stays in the processor's cache
+                if i != j:
+                    row[j + 1 :] -= row[j] * pivot_row
             system[j, j + 1 :] = pivot_row
         return system[:, -1]
 
@@ -167,8 +169,9 @@ class PooledModel(UnitModel):
 
         error, left_by_group = (np.where(usable, z - forecast, 0) for forecast in (now.mean, now.by_group))
         rows = regression_rows(now.corrections, left_by_group, error, now.spread, usable)
-        own.products *= c.OWN_DISCOUNT
-        own.products += rows[:-1, None] * rows
+        for products, row in zip(own.products, rows[:-1], strict=True):
+            products *= c.OWN_DISCOUNT
+            products += row * rows
         self._analogues.learn(np.clip(left_by_group / now.spread, -c.LARGEST_SCORE, c.LARGEST_SCORE))
 
         score = np.clip(error / now.spread, -c.CORRELATED_REACH, c.CORRELATED_REACH)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....config.calendar import Calendar
-from ...arrays import Floats, Mask
+from ...arrays import Floats, Mask, places_of
 from ...panel.state import Memory
 from ...screening.assessment import LevelShift
 
@@ -39,7 +39,7 @@ class SeasonalJumps:
 
     def stepped(self, period: int, step: Floats, shift: LevelShift) -> None:
         """A level has moved, and may do so again a year after it began."""
-        rows, variables = np.nonzero(step)
+        rows, variables = places_of(step != 0)
         cells = self._season(period - shift.began[rows]), rows, variables
         self._pending[cells] = step[rows, variables]
         self._lasts[cells] |= self._known[cells] == 0

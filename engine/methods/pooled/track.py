@@ -5,7 +5,7 @@ from functools import reduce
 import numpy as np
 
 from ....config.calendar import Calendar
-from ...arrays import Floats, Ints, Mask, some
+from ...arrays import Floats, Ints, Mask, places_of, some
 from ...panel.state import Memory
 from .constants import OWN_TERMS, SEASON_DISCOUNT, SEASON_PRIOR
 
@@ -36,7 +36,7 @@ class Track:
 
     def shift(self, period: int, jump: Floats) -> None:
         """Move the whole past to a new level."""
-        rows, variables = np.nonzero(jump)
+        rows, variables = places_of(jump != 0)
         lag_of_slot = (period - np.arange(self._slots)[:, None] - 1) % self._slots + 1
         self._past[:, rows, variables] += jump[rows, variables] * (self.age[rows, variables] >= lag_of_slot)
 
