@@ -2,7 +2,7 @@
 
     python benchmarks/speed.py [month] [commands] [groups] [history] [scale]
 
-With no argument all the parts run. That takes about 25 minutes, 10 GB of memory and 30 GB of disk, most of
+With no argument all the parts run. That takes about 30 minutes, 10 GB of memory and 30 GB of disk, most of
 it for `scale`. A machine's speed drifts, so work and baseline are timed in turns, and their medians compared.
 """
 
@@ -206,24 +206,31 @@ def groups(folder: Path) -> Iterator[Row]:
     )
 
 
-def monthly_run(folder: Path, series: int, months: int, repeats: int) -> tuple[float, float]:
-    """On a store whose revision window is full."""
-    returns, loaded = simulate(series, months + 1).returns, folder / "loaded-store"
+def loaded_store(parent: Path, series: int, months: int) -> Path:
+    """A folder with a store whose revision window is full, and the next month's returns."""
+    returns, folder = simulate(series, months + 1).returns, parent / f"{series}x{months}"
+    folder.mkdir()
     for name, rows in {"past": returns["month"] != LAST, "last": returns["month"] == LAST}.items():
         returns[rows].to_parquet(folder / f"{name}.parquet")
     del returns
-    command("backfill", folder / "past.parquet", "--store", loaded, "--from", "2024-08", "--to", "2024-11")
-    found = []
-    for left in reversed(range(repeats)):
-        store = shutil.copytree(loaded, folder / "store") if left else loaded
-        found.append(command("run", folder / "last.parquet", "--store", store, "--period", LAST))
-        shutil.rmtree(store)
-    return tuple(np.median(found, axis=0))
+    store = folder / "store"
+    command("backfill", folder / "past.parquet", "--store", store, "--from", "2024-08", "--to", "2024-11")
+    return folder
+
+
+def monthly_run(folder: Path, on_a_copy: bool = True) -> tuple[float, float]:
+    store = shutil.copytree(folder / "store", folder / "copy") if on_a_copy else folder / "store"
+    measured = command("run", folder / "last.parquet", "--store", store, "--period", LAST)
+    shutil.rmtree(store)
+    return measured
 
 
 def history(folder: Path) -> Iterator[Row]:
-    short, long = (monthly_run(folder, 10_000, months, 3)[0] for months in (24, 240))
-    empty = np.median([process("-c", EMPTY_FLOWS[1])[0] for _ in range(3)])
+    stores = [loaded_store(folder, 10_000, months) for months in (24, 240)]
+    turns = [
+        (*(monthly_run(store)[0] for store in stores), process("-c", EMPTY_FLOWS[1])[0]) for _ in range(5)
+    ]
+    short, long, empty = np.median(turns, axis=0)
     ratio = (long - empty) / (short - empty)
     measured = f"{ratio:.2f} times ({long:.1f} s against {short:.1f} s, of which {empty:.1f} s are start-up)"
     yield (
@@ -235,7 +242,9 @@ def history(folder: Path) -> Iterator[Row]:
 
 
 def scale(folder: Path) -> Iterator[Row]:
-    small, large = monthly_run(folder, 100_000, 24, 3), monthly_run(folder, 1_000_000, 24, 1)
+    few, many = (loaded_store(folder, series, 24) for series in (100_000, 1_000_000))
+    before, large, after = monthly_run(few), monthly_run(many, on_a_copy=False), monthly_run(few)
+    small = np.median([before, after], axis=0)
     ratio = large[0] / small[0]
     measured = f"{ratio:.1f} times ({large[0]:.0f} s against {small[0]:.0f} s); {large[1]:.1f} GB in all"
     work = "A monthly `run` on 1,000,000 series against 100,000, 24 months of store"
