@@ -25,8 +25,9 @@ from ..reading.merging import KEPT_LAST
 from ..reading.sources import read_tables
 from ..reading.text import listed, plain
 from ..returns import read_returns
+from .periods import find_frequency
 from .questionnaire import as_questionnaire
-from .roles import Roles, find_frequency, find_roles
+from .roles import Roles, find_roles
 from .shape import Settings, find_conventions, find_shape, find_year
 from .wording import CHOOSE_A_RULE, BoundsTable, Draft, DraftVariable, assignment
 
