@@ -72,7 +72,10 @@ def predict_signed_too(
     stand_in, signed = np.where(np.isnan(totals), np.nan, np.exp(level)), signed[:, None]
     found = predict_totals(np.where(signed, stand_in, totals), per_year, vouched * ~signed, accepted)
     ends = (np.where(signed, totals + (np.log(end.clip(1e-300)) - level) * before, end) for end in found[:3])
-    return Prediction._make([*ends, found.off, found.since])
+    # Like any other total, one whose values have all been zero has no past to be compared with.
+    has_past = ~signed | (np.nancumsum(_lagged(size, 1), axis=1) > 0)
+    ends = (np.where(has_past, end, np.nan) for end in ends)
+    return Prediction._make([*ends, found.off & has_past, found.since])
 
 
 def _usual_changes(logs: Floats, per_year: int) -> tuple[Floats, Floats]:

@@ -46,11 +46,7 @@ def movement(facts: Facts, totals: Sequence[Row], causes: Sequence[Row]) -> Chec
         tail = f", but for {lesser:,} that matter little" if lesser else ""
         return Check("Movement", "pass", f"The totals are in line with their own past{tail}.")
     worst = max(off, key=lambda row: (row["level"] == "survey", weight(row)))
-    gap = percent(
-        (worst["value"] - worst["expected"]) / (abs(worst["expected"]) + worst["size"] - abs(worst["value"])),
-        signed=True,
-    )
-    finding = f"Totals that are out of line with their own past: {len(off):,}; the chief by {gap}."
+    finding = f"Totals that are out of line with their own past: {len(off):,}; the chief {_departure(worst)}."
     detail = f"That is {total_name(worst, facts.vintage.survey)}"
     if worst["since"] < worst["period_number"]:
         detail += f", which has been so since {facts.calendar.label(worst['since'])}."
@@ -58,6 +54,14 @@ def movement(facts: Facts, totals: Sequence[Row], causes: Sequence[Row]) -> Chec
         own = [row for row in causes if all(row[key] == worst[key] for key in _TOTAL)]
         detail += f". Its change on the {facts.calendar.noun} is from {_causes(own)}." if own else "."
     return Check("Movement", "look", finding, f"{detail} {_ACCEPT}")
+
+
+def _departure(total: Row) -> str:
+    """From the prediction, as a share of the sum of the absolute values that it implies."""
+    expected_size = abs(total["expected"]) + total["size"] - abs(total["value"])
+    if expected_size <= 0:
+        return "was expected to be zero"
+    return f"by {percent((total['value'] - total['expected']) / expected_size, signed=True)}"
 
 
 def _causes(rows: Sequence[Row]) -> str:

@@ -1,7 +1,10 @@
 import pandas as pd
 import pytest
 
+from surveymend.config.calendar import QUARTERLY
 from surveymend.config.errors import SurveymendError
+from surveymend.flows.stages import run_directly
+from surveymend.tasks.ingest.request import Request
 from surveymend.tasks.review.review_list import review_period
 from surveymend.tasks.review.verdict import READY
 from surveymend.tasks.review.vintage import open_vintage
@@ -101,3 +104,25 @@ def test_findings_and_the_failure_of_an_unattended_run_name_no_unit(plants):
         outcome.insist_on_ready()
     assert "P99" in " ".join(outcome.worst.reasons())
     assert "P99" not in str(failure.value) + " ".join(plants.table("checks")["finding"])
+
+
+@pytest.mark.parametrize("earlier", [0, 40])
+def test_a_signed_item_may_leave_zero(tmp_path, earlier):
+    """It has always been zero, or has been so for a year."""
+    quarters = [f"{year}-Q{nth}" for year in (2023, 2024, 2025) for nth in range(1, 5)]
+    returns = pd.DataFrame(
+        {"firm": f"F{firm}", "quarter": quarter, "sales": 1000 + 50 * firm + (at * firm) % 7, "one_off": 0}
+        for firm in range(8)
+        for at, quarter in enumerate(quarters)
+    )
+    returns.loc[returns["quarter"] < "2024-Q4", "one_off"] = earlier
+    returns.loc[returns.index[-1], "one_off"] = 5
+    returns.to_csv(tmp_path / "returns.csv", index=False)
+    (tmp_path / "survey.toml").write_text(
+        'unit = "firm"\nperiod = "quarter"\nfrequency = "quarterly"\n'
+        "[variables]\nsales = { decimals = 0 }\none_off = { decimals = 0, negative = true }\n"
+    )
+    request = Request(tmp_path / "survey.toml", tmp_path / "store", "2025-Q4", [tmp_path / "returns.csv"])
+    outcome = run_directly(request)
+    assert outcome.verdicts[-1].period == QUARTERLY.parse("2025-Q4", "")
+    assert earlier or "Movement" not in failed(outcome)
