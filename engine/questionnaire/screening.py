@@ -11,6 +11,7 @@ from .forecast import LevelForecast
 _CLEAR_POWERS = (-6, -3, 2, 3, 6)
 _CLEAR_ERROR, _FITS = 10.0, 4.0  # in scales: before a slip is undone, and after
 _FEWEST_COPIED = 3
+_ESTABLISHED = 3  # forecast errors, before a series' past can overrule a return
 
 
 def p_values(forecast: LevelForecast, values: Floats, tail: Floats) -> tuple[Floats, Mask]:
@@ -31,10 +32,14 @@ def powers_of_ten(forecast: LevelForecast, values: Floats, fixed: Mask) -> tuple
     undone = rounded(values / 10**power, forecast.step)
     fits = np.abs(forecast.errors(undone)) < _FITS
     clear = usable & np.isin(power, _CLEAR_POWERS) & fits & (np.abs(forecast.errors(values)) > _CLEAR_ERROR)
-    clear &= np.abs(forecast.mean) > 3 * forecast.scale
+    # A forecast from fewer returns may itself rest on the odd one, such as a first month of one day.
+    is_established = np.count_nonzero(forecast.own, axis=1) >= _ESTABLISHED
+    is_sharp = is_established & (np.abs(forecast.mean) > 3 * forecast.scale)
+    clear &= is_sharp
     undone, together = np.where(clear, undone, values), np.zeros(values.shape, bool)
     for each in _CLEAR_POWERS:
-        count = (usable & (np.abs(logs - each) < 0.4)).sum(axis=1)
+        fits = np.abs(forecast.errors(values / 10.0**each)) < _FITS
+        count = (usable & is_sharp & fits & (np.abs(logs - each) < 0.4)).sum(axis=1)
         if len(rows := np.flatnonzero((count >= 2) & (2 * count > usable.sum(axis=1)))):
             stayed = usable[rows] & (np.abs(logs[rows]) < np.abs(logs[rows] - each))
             together[rows] = ~stayed & ~fixed[rows] & (np.abs(values[rows]) > 0)

@@ -188,3 +188,10 @@ def test_a_silent_successor_is_imputed_from_its_predecessor(tmp_path):
     now = wide(impute(TRUTH[~LAST], survey)).xs("2024-10-01", level="period")
     assert "F0007" not in now.index
     assert now.loc["heir", "sales"] == pytest.approx(TRUTH.loc[LAST, "sales"].item(), rel=0.2)
+
+
+def test_a_first_period_of_one_day_overrules_no_later_return():
+    returns = TRUTH.astype(dict.fromkeys(NAMES, float))
+    returns.loc[(returns["firm"] == "F0007").idxmax(), NAMES] /= 100
+    own = impute(returns, SURVEY).query("unit == 'F0007'")[len(NAMES) :]
+    assert set(own["status"]) == {"reported"}
