@@ -30,6 +30,8 @@ METHODS = (
     "ons-mean-of-ratios",
 )
 FIRST, LAST = "2023-01", "2024-12"
+BUSINESS = (HERE / "business" / "returns.csv", "--survey", "business", "--from", "2023-Q3")
+BUSINESS_METHODS = tuple(method for method in METHODS if method != "paper")
 PACKAGES = ("surveymend.config", "surveymend.engine", "surveymend.tasks")
 ENTRY_POINTS = (
     "surveymend.flows.monthly.run",
@@ -68,9 +70,17 @@ def goldens(scratch: Path) -> None:
             rows = pd.read_parquet(out)
             if table == "totals":  # a few periods of the finest level are enough
                 rows = rows[(rows["level"] != "group_domain") | (rows["period"].astype(str) >= "2024-09")]
-            # Single precision halves the files, and is finer than the tests' tolerance.
-            numbers = rows.select_dtypes("float").columns.difference(["reported", "value"])
-            rows.astype(dict.fromkeys(numbers, "float32")).to_parquet(out, index=False, compression="zstd")
+            _write_golden(rows, out)
+    for method in BUSINESS_METHODS:
+        out = HERE / "goldens" / f"business-{method}-cells.parquet"
+        command(scratch, "impute", *BUSINESS, "--method", method, "--out", out)
+        _write_golden(pd.read_parquet(out), out)
+
+
+def _write_golden(rows: pd.DataFrame, out: Path) -> None:
+    """Single precision halves the files, and is finer than the tests' tolerance."""
+    numbers = rows.select_dtypes("float").columns.difference(["reported", "value"])
+    rows.astype(dict.fromkeys(numbers, "float32")).to_parquet(out, index=False, compression="zstd")
 
 
 def store(scratch: Path) -> None:

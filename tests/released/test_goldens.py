@@ -43,3 +43,9 @@ def test_a_backfill_gives_the_golden_cells_and_totals(record, tmp_path, method):
     for table in ("cells", "totals"):
         command("export", "--store", store, "--table", table, "--out", tmp_path / f"{table}.parquet")
         assert_golden(tmp_path / f"{table}.parquet", method, table)
+
+
+@pytest.mark.parametrize("method", [method for method in METHODS if method != "paper"])
+def test_impute_gives_the_golden_cells_of_a_survey_with_sums(record, tmp_path, method):
+    command("impute", *record.BUSINESS, "--method", method, "--out", tmp_path / "cells.parquet")
+    assert_golden(tmp_path / "cells.parquet", f"business-{method}", "cells")
