@@ -22,7 +22,7 @@ from scipy.signal import lfilter
 from statsmodels.datasets import macrodata
 from threadpoolctl import threadpool_limits
 
-from surveymend.engine.disaggregation import disaggregate
+from surveymend.engine.series.disaggregation import disaggregate
 
 REQUIRED_RATIO = 30
 

@@ -64,7 +64,7 @@ def forecast(
 ) -> None:
     """Forecast a series (ARIMA), or several or a unit (VAR), steered to targets."""
     from ..config.errors import InputError, did_you_mean
-    from ..engine import forecasting
+    from ..engine.series import forecasting
     from ..tasks.series import files as series_files
 
     if (file is None) == (store is None) or (store is None) != (unit is None) or (group and not unit):
@@ -158,7 +158,7 @@ def disaggregate(
 ) -> None:
     """Split periods into shorter ones, down to days, that keep their totals."""
     from ..config.errors import InputError, SurveymendError
-    from ..engine import disaggregation
+    from ..engine.series import disaggregation
     from ..tasks.series.files import read_series
 
     if (rank and compare) or (truth and not compare) or (plot and (rank or compare)):
@@ -243,7 +243,7 @@ def reconcile(
 ) -> None:
     """Make series keep linear rules, such as that the regions add up to the nation."""
     from ..config.errors import InputError
-    from ..engine import reconciliation
+    from ..engine.series import reconciliation
     from ..tasks.series.files import read_rules, read_series
 
     if keep_years and keep_sum:

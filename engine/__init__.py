@@ -4,16 +4,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .disaggregation import (
+    from .restriction import Restricted, restrict
+    from .series.disaggregation import (
         Disaggregation,
         Disaggregations,
         compare_methods,
         disaggregate,
         rank_indicators,
     )
-    from .forecasting import Forecast, forecast
-    from .reconciliation import Reconciliation, reconcile
-    from .restriction import Restricted, restrict
+    from .series.forecasting import Forecast, forecast
+    from .series.reconciliation import Reconciliation, reconcile
 
 __all__ = [
     "Disaggregation",
@@ -30,16 +30,16 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Disaggregation": "disaggregation",
-    "Disaggregations": "disaggregation",
-    "Forecast": "forecasting",
-    "Reconciliation": "reconciliation",
+    "Disaggregation": "series.disaggregation",
+    "Disaggregations": "series.disaggregation",
+    "Forecast": "series.forecasting",
+    "Reconciliation": "series.reconciliation",
     "Restricted": "restriction",
-    "compare_methods": "disaggregation",
-    "disaggregate": "disaggregation",
-    "forecast": "forecasting",
-    "rank_indicators": "disaggregation",
-    "reconcile": "reconciliation",
+    "compare_methods": "series.disaggregation",
+    "disaggregate": "series.disaggregation",
+    "forecast": "series.forecasting",
+    "rank_indicators": "series.disaggregation",
+    "reconcile": "series.reconciliation",
     "restrict": "restriction",
 }
 

@@ -1,1 +1,1 @@
-"""Totals and their imputation error, from sums that add up over shards. Internal."""
+"""Totals, their imputation error, and what an analyst should check first. Internal."""

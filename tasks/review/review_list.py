@@ -13,7 +13,7 @@ from ...config.survey import Survey
 from ...config.text import plural
 from ...engine.panel.block import CLOSED
 from ...engine.panel.reasons import NOT_DUE
-from ...engine.selective_editing import RiskColumns, rank
+from ...engine.totals.selective_editing import RiskColumns, rank
 from ..ingest.reading import read_table
 from ..tables.files import check_target
 from ..tables.naming import series_name

@@ -8,7 +8,7 @@ import pandas as pd
 from ...config.errors import InputError
 from ...config.survey import Survey
 from ...config.text import plural
-from ...engine.benchmarking.figures import Total
+from ...engine.series.benchmarking.figures import Total
 from ..ingest.reading import Table, read_table
 from ..ingest.register import first_present, key_columns, spell_groups
 from ..tables.register import Registers

@@ -17,10 +17,10 @@ from pydantic import BaseModel
 from ...config.calendar import MONTHLY, span_label
 from ...config.errors import InputError
 from ...config.text import plural, printable
-from ...engine.benchmarking.figures import AnnualFigures, FigureOutcome, Reason
-from ...engine.benchmarking.panel import BenchmarkedPanel
-from ...engine.disaggregation.options import Options, parse_options
 from ...engine.panel.spec import Spec
+from ...engine.series.benchmarking.figures import AnnualFigures, FigureOutcome, Reason
+from ...engine.series.benchmarking.panel import BenchmarkedPanel
+from ...engine.series.disaggregation.options import Options, parse_options
 from ..review.vintage import open_vintage
 from ..review.wording import percent
 from ..store import Store

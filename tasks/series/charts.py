@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 
 from ...config.errors import InputError
 from ...config.text import printable
-from ...engine.disaggregation import Disaggregation, Disaggregations
-from ...engine.forecasting import Forecast
+from ...engine.series.disaggregation import Disaggregation, Disaggregations
+from ...engine.series.forecasting import Forecast
 from ..review.plot_style import BLUE, GREY, ORANGE, PLOT_SUFFIXES, STYLE
 from ..tables.files import check_target, replacing
 

@@ -13,8 +13,8 @@ from ...config.calendar import MONTHLY, QUARTERLY, span_label
 from ...config.errors import InputError
 from ...config.survey import Survey
 from ...engine.arrays import Ints
-from ...engine.day_index import WEEK, labels_of
-from ...engine.period_index import spans
+from ...engine.series.day_index import WEEK, labels_of
+from ...engine.series.period_index import spans
 from ..ingest.reading import Table, read_table
 from ..ingest.reading.dates import Day, read_months
 from ..review.vintage import open_vintage

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 from surveymend.cli.main import app
 from surveymend.config import InputError, SurveymendError
 from surveymend.data.abattoirs import simulate
-from surveymend.engine.disaggregation import disaggregate
+from surveymend.engine.series.disaggregation import disaggregate
 from surveymend.flows.stages import run_directly
 from surveymend.tasks.ingest.request import Request
 from surveymend.tasks.series.files import read_series

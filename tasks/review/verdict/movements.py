@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ....engine.macro_editing import YEARS_USED, predict_signed_too
+from ....engine.totals.macro_editing import YEARS_USED, predict_signed_too
 from ...store.views import period_number
 from ...tables.checks import MOVEMENTS
 from ...tables.totals import ESTIMATED, WHOLE_SURVEY

@@ -8,7 +8,7 @@ import pytest
 from surveymend.config import InputError
 from surveymend.config.loading import survey_text
 from surveymend.data.abattoirs import simulate
-from surveymend.engine.disaggregation import disaggregate
+from surveymend.engine.series.disaggregation import disaggregate
 from surveymend.flows.stages import run_directly
 from surveymend.tasks.ingest.request import Request
 from surveymend.tasks.series import benchmark

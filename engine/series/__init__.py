@@ -1,0 +1,1 @@
+"""Tools for single series: forecasting, disaggregation, benchmarking and reconciliation. Internal."""
