@@ -3,22 +3,29 @@
 A set of values that cannot all stay is a conflict. The search frees a value from each conflict found so far,
 the lightest sets first, and a linear programme either finds the rest consistent or gives a new conflict
 (after Garfinkel, Kunnathur and Liepins, 1988). It needs no large constants, so it is safe for values of any
-size.
+size. Variables that no rules link are searched apart.
 """
 
 import heapq
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # it loads its solvers, which few runs need, on first use
 
+from ....config.feasibility.branching import Conflict, Problem, Solution
+from ....config.feasibility.programme import Budget, Undecided
+from ....config.feasibility.rows import Rows
 from ...arrays import Floats, Ints, Mask, zero_filled
 from ..bounds import rounded
 from .system import RuleSystem
 
-_MOST_PROGRAMMES, _MOST_SETS, _MOST_NODES = 100, 5_000, 200
-_NO_VIOLATION = 1e-7
+# The work for one linked part of a return; a programme takes about 2 ms.
+_PROGRAMMES_FOR_THE_LEAST = 100
+_SETS_FOR_THE_LEAST = 5_000
+_PROGRAMMES_IN_ALL = 600  # enough to free each of 200 variables in turn
+_PROGRAMMES_TO_ROUND = 50
+_CANCELLED = 1e-9  # of a variable's factors in a sum of rules, below which it has dropped out
 
 
 @dataclass(frozen=True)
@@ -30,9 +37,13 @@ class Repair:
     rows: Mask
     """(row,); those that `point` keeps, with one for each conditional rule that was in the way."""
     point: Floats
+    """(variable,); the values that stay, and rounded ones for the wrong and the missing."""
     waived: Mask
-    """(rule,); those that fixed values break by themselves."""
+    """(rule,); all those that `point` breaks: fixed values break them, they cannot hold together, or the
+    search gave up on them."""
     is_least: bool
+    """False if the search gave up on some linked part: a lighter set may exist, and `waived` may have rules
+    that could have been kept."""
 
 
 class _Conflict(NamedTuple):
@@ -41,136 +52,194 @@ class _Conflict(NamedTuple):
 
 
 def least_change(system: RuleSystem, values: Floats, weights: Floats) -> Repair:
-    """The lightest set of values to change; one of infinite weight stays. Past a fixed amount of work it
-    settles for a set that is enough."""
-    search = _Search(system, values)
-    queue: list[tuple[float, list[int]]] = [(0.0, [])]
-    seen, conflicts, is_least = {frozenset[int]()}, list[_Conflict](), True
-    while True:
-        weight, members = heapq.heappop(queue)
-        chosen = frozenset(members)
-        unmet = [conflict for conflict in conflicts if not conflict.variables & chosen]
-        found = min(unmet, key=lambda conflict: len(conflict.variables)) if unmet else search.test(chosen)
-        if not isinstance(found, _Conflict):
-            return _repair(search, chosen, conflicts, *found, is_least)
-        conflicts += [] if unmet else [found]
-        movable = sorted((k for k in found.variables if weights[k] < np.inf), key=lambda k: weights[k])
-        if not movable:
-            written = [rule for rule in found.rules if system.rules[rule].kind != "sign"]
-            search.waived[written or list(found.rules)] = True
-            queue, seen, conflicts = [(0.0, [])], {frozenset[int]()}, []
-        elif search.programmes > _MOST_PROGRAMMES or len(seen) > _MOST_SETS:
-            queue, is_least = [(weight + weights[movable[0]], sorted(chosen | {movable[0]}))], False
-        else:
+    """The lightest set of values to change; one of infinite weight stays.
+
+    Past a fixed amount of work it settles for a set that is enough. If it cannot find even that, it waives
+    the conditional rules, and at last all those that are broken.
+    """
+    point = zero_filled(values)
+    blamed = np.full(len(values), -1)
+    rows = system.always.copy()
+    is_least = True
+    for part in np.unique(system.part_of_rule[system.failures(point[None])[0]]):
+        search = _Search(system, values, weights, system.part_of_rule == part)
+        if found := search.run():
+            own = system.part == part
+            point[own] = found.values[own]
+            blamed[own] = search.blamed[own]
+            rows |= found.taken
+        is_least &= search.is_least
+    holds = system.row_outcomes(point[None])[0][0]
+    return Repair(blamed >= 0, blamed, rows & holds, point, ~system.by_rule(holds), is_least)
+
+
+class _Search:
+    """Within one linked part, whose `rules` are a mask."""
+
+    def __init__(self, system: RuleSystem, values: Floats, weights: Floats, rules: Mask) -> None:
+        self._system = system
+        self._values = values
+        self._weights = weights
+        self._in_force = rules.copy()
+        self._broken = system.failures(values[None])[0]
+        self.blamed = np.full(len(values), -1)
+        self.is_least = True
+
+    def run(self) -> Solution | None:
+        """None if it gave up even without the conditional rules."""
+        with suppress(Undecided):
+            return self._waiving_what_must_be()
+        self.is_least = False
+        is_conditional = ~self._system.always[self._system.first_rows]
+        if (self._in_force & is_conditional).any():
+            self._in_force &= ~is_conditional
+            with suppress(Undecided):
+                return self._waiving_what_must_be()
+        return None
+
+    def _waiving_what_must_be(self) -> Solution:
+        budget = Budget(_PROGRAMMES_IN_ALL)
+        while isinstance(found := self._lightest(budget), _Conflict):
+            # A sign is the last to go, since a negative count is worse than a sum that is off.
+            written = [rule for rule in found.rules if self._system.rules[rule].kind != "sign"]
+            self._in_force[written or list(found.rules)] = False
+        return found
+
+    def _lightest(self, budget: Budget) -> Solution | _Conflict:
+        """Gives a conflict if none of its values may change."""
+        weights = self._weights
+        queue: list[tuple[float, list[int]]] = [(0.0, [])]
+        seen = {frozenset[int]()}
+        conflicts: list[_Conflict] = []
+        while True:
+            chosen = frozenset(heapq.heappop(queue)[1])
+            unmet = [conflict for conflict in conflicts if not conflict.variables & chosen]
+            if unmet:
+                found = min(unmet, key=lambda conflict: len(conflict.variables))
+            elif isinstance(found := self._test(chosen, budget), _Conflict):
+                conflicts.append(found)
+            else:
+                self._blame(chosen, conflicts)
+                return found
+            movable = sorted(k for k in found.variables if weights[k] < np.inf)
+            if not movable:
+                return found
+            if budget.spent > _PROGRAMMES_FOR_THE_LEAST or len(seen) > _SETS_FOR_THE_LEAST:
+                self.is_least = False  # from here on, only the lightest value of each conflict is tried
+                queue = [(0.0, sorted(chosen | {min(movable, key=lambda k: weights[k])}))]
+                continue
             for larger in {chosen | {k} for k in movable} - seen:
                 seen.add(larger)
                 heapq.heappush(queue, (float(weights[sorted(larger)].sum()), sorted(larger)))
 
-
-def _repair(
-    search: "_Search",
-    chosen: frozenset[int],
-    conflicts: list[_Conflict],
-    rows: Mask,
-    point: Floats,
-    is_least: bool,
-) -> Repair:
-    blamed = np.full(len(point), -1)
-    for conflict in reversed(conflicts):
-        for k in conflict.variables & chosen:
-            blamed[k] = min(rule for rule in conflict.rules if search.system.in_rule[rule, k])
-    return Repair(blamed >= 0, blamed, rows, point, search.waived, is_least)
-
-
-class _Search:
-    def __init__(self, system: RuleSystem, values: Floats) -> None:
-        self.system, self._values, self.programmes = system, values, 0
-        self.waived = np.zeros(len(system.rules), bool)
-        self._broken = system.failures(values[None])[0]
-
-    def test(self, chosen: frozenset[int]) -> _Conflict | tuple[Mask, Floats]:
-        system, free = self.system, np.isnan(self._values)
-        free[list(chosen)] = True
-        plain = np.flatnonzero(self._broken & ~self.waived & ~(system.in_rule & free).any(axis=1))
-        if len(plain):
-            rule = int(plain[system.in_rule[plain].sum(axis=1).argmin()])
+    def _test(self, chosen: frozenset[int], budget: Budget) -> Solution | _Conflict:
+        """Whether the rules can hold if the chosen values may change."""
+        system = self._system
+        known = self._values.copy()
+        known[list(chosen)] = np.nan
+        free = np.isnan(known)
+        untouched = np.flatnonzero(self._broken & self._in_force & ~(system.in_rule & free).any(axis=1))
+        if len(untouched):
+            rule = int(untouched[system.in_rule[untouched].sum(axis=1).argmin()])
             return _Conflict(frozenset(np.flatnonzero(system.in_rule[rule]).tolist()), frozenset([rule]))
-        return self._under(free, system.always & ~self.waived[system.rule])
-
-    def _under(self, free: Mask, rows: Mask) -> _Conflict | tuple[Mask, Floats]:
-        """With a branch for each way of keeping a conditional rule that the solution breaks."""
-        system, found = self.system, self._solve(free, rows)
-        if isinstance(found, _Conflict):
+        gaps = _Gaps(system, known, self._in_force[system.rule])
+        found = gaps.fill(np.zeros(len(known)), np.zeros(len(known)), budget)
+        if isinstance(found, Solution):
             return found
-        broken = np.flatnonzero(system.failures(found[None])[0] & ~system.by_rule(rows) & ~self.waived)
-        if not len(broken):
-            return rows, found
-        conflicts = []
-        for row in np.flatnonzero(system.rule == broken[0]):
-            branch = self._under(free, rows | (np.arange(len(rows)) == row))
-            if not isinstance(branch, _Conflict):
-                return branch
-            conflicts.append(branch)
-            if self.programmes > 5 * _MOST_PROGRAMMES:  # all that is fixed is a conflict too
-                linked = system.in_rule.any(axis=0) & ~free
-                return _Conflict(frozenset(np.flatnonzero(linked).tolist()), frozenset(system.rule.tolist()))
-        return _Conflict(*(frozenset[int]().union(*parts) for parts in zip(*conflicts, strict=True)))
+        factors = system.matrix[gaps.rows]
+        remains = np.abs(found.weights @ factors) > _CANCELLED * (np.abs(found.weights) @ np.abs(factors))
+        variables = np.flatnonzero(remains.any(axis=0) & ~free)
+        rules = system.rule[gaps.rows[found.rows]]
+        return _Conflict(frozenset(variables.tolist()), frozenset(rules.tolist()))
 
-    def _solve(self, free: Mask, rows: Mask) -> _Conflict | Floats:
-        """Least total violation. If there is any, the rows with a dual value add up to a rule
-        that is broken."""
-        system, start = self.system, zero_filled(self._values)
-        # The free values will be rounded, which takes their part of the slack.
-        slack = np.maximum(system.slack - np.abs(system.matrix) @ (system.step * free) / 2, 0)
-        sums, play = system.sums(start[None])[0], slack + system.rounding_error(start[None])[0]
-        over, under = system.high + play - sums, sums - system.low + play
-        matters = rows & (system.has[:, free].any(axis=1) | (np.minimum(over, under) < 0))
-        upper, lower = np.flatnonzero(matters), np.flatnonzero(matters & np.isfinite(under))
-        matrix = np.vstack([system.matrix[upper], -system.matrix[lower]])
-        room = np.r_[over[upper], under[lower]]
-        if (room >= 0).all():
-            return start
-        self.programmes += 1
-        count, scale = int(free.sum()), max(np.abs(room).max() / 1e9, 1)
-        solved = scipy.optimize.linprog(
-            np.r_[np.zeros(count), np.ones(len(room))],
-            A_ub=np.c_[matrix[:, free], -np.eye(len(room))],
-            b_ub=room / scale,
-            bounds=[(None, None)] * count + [(0, None)] * len(room),
-            options={"presolve": False},
-        )
-        if solved.success and solved.fun <= _NO_VIOLATION:
-            start[free] += scale * solved.x[:count]
-            return start
-        duals = -solved.ineqlin.marginals if solved.success else np.ones(len(room))
-        involved = np.abs(duals @ matrix) > 1e-9 if solved.success else (matrix != 0).any(axis=0)
-        rules = system.rule[np.r_[upper, lower][duals > 1e-12]]
-        return _Conflict(frozenset(np.flatnonzero(involved & ~free).tolist()), frozenset(rules.tolist()))
+    def _blame(self, chosen: frozenset[int], conflicts: list[_Conflict]) -> None:
+        """Each value on a rule of the first conflict that it was in."""
+        for conflict in reversed(conflicts):
+            for k in conflict.variables & chosen:
+                self.blamed[k] = min(rule for rule in conflict.rules if self._system.in_rule[rule, k])
 
 
 def nearest_rounded(system: RuleSystem, repair: Repair, free: Mask, wanted: Floats, spread: Floats) -> Floats:
-    """The rounded values nearest to `wanted`, in spreads, that keep the repair's rows:
-    exactly, if any can."""
-    unit, count = np.where(system.step > 0, system.step, 1)[free], int(free.sum())
-    start = np.where(free, rounded(wanted, system.step), repair.point)
-    # Of the conditional rules that were not in the way, keep what the repair's own point keeps.
-    rows = (repair.rows | system.row_outcomes(repair.point[None])[0][0]) & system.has[:, free].any(axis=1)
-    matrix, sums = system.matrix[rows][:, free] * unit, system.sums(start[None])[0, rows]
-    cost = unit / np.maximum(spread[free], 1e-9)
-    cost = np.clip(cost / cost.min(initial=np.inf), 1, 1e6)
-    for slack in (0, system.slack[rows]) if count else ():
-        limits = system.low[rows] - sums - slack, system.high[rows] - sums + slack
-        solved = scipy.optimize.milp(
-            np.r_[cost, cost],
-            constraints=scipy.optimize.LinearConstraint(np.c_[matrix, -matrix], *limits),
-            integrality=np.tile(system.step[free] > 0, 2),
-            options={"node_limit": _MOST_NODES},
+    """Rounded values near `wanted`, in spreads, that keep the rules that the repair keeps: exactly, if they
+    can. Where none are found, the repair's own."""
+    values = repair.point.copy()
+    start = rounded(np.where(np.isfinite(wanted), wanted, repair.point), system.step)
+    in_force = ~repair.waived[system.rule]
+    as_repaired = system.row_outcomes(repair.point[None])[0][0]
+    for part in np.unique(system.part[free]):
+        own = free & (system.part == part)
+        in_part = system.part_of_rule[system.rule] == part
+        known = np.where(own, np.nan, values)
+        # The last attempt has no conditions to choose among, so it succeeds where the others give up.
+        for rows, exactly in ((in_force, True), (in_force, False), (as_repaired, False)):
+            gaps = _Gaps(system, known, rows & in_part, exactly)
+            with suppress(Undecided):
+                found = gaps.fill(start, spread, Budget(_PROGRAMMES_TO_ROUND), nearest=True)
+                if isinstance(found, Solution):
+                    values[own] = found.values[own]
+                    break
+        else:
+            values[own] = np.where(system.in_rule.any(axis=0), repair.point, start)[own]
+    return values
+
+
+class _Gaps:
+    """What some rows ask of a return's unknown values, given the known ones."""
+
+    def __init__(self, system: RuleSystem, known: Floats, rows: Mask, exactly: bool = False) -> None:
+        self._system = system
+        self._known = known
+        self._exactly = exactly
+        is_settled = system.by_rule(system.row_outcomes(known[None])[0][0])
+        self.rows: Ints = np.flatnonzero(rows & ~is_settled[system.rule])
+        self._has = system.has[self.rows].any(axis=0)
+        self._free = np.isnan(known) & self._has
+
+    def fill(
+        self, start: Floats, spread: Floats, budget: Budget, nearest: bool = False
+    ) -> Solution | Conflict:
+        """A conflict's rows are places in `self.rows`. Raises `Undecided`."""
+        system = self._system
+        free = self._free
+        problem = Problem(self._on_unknowns(), system.step[free], start[free], self._sizes(spread), nearest)
+        found = problem.solve(budget)
+        if isinstance(found, Conflict):
+            return found
+        values = np.where(np.isnan(self._known), start, self._known)
+        values[free] = rounded(found.values, system.step[free]) + 0.0  # which turns −0 into 0
+        if np.setdiff1d(system.rule[self.rows], system.rule[system.row_outcomes(values[None])[0][0]]).size:
+            raise Undecided
+        taken = np.zeros(len(system.rule), bool)
+        taken[self.rows[found.taken]] = True
+        return Solution(values, taken)
+
+    def _on_unknowns(self) -> Rows:
+        rows = self._system.rows[self.rows]
+        known = zero_filled(self._known)
+        sums = rows.matrix @ known
+        matrix = rows.matrix[:, self._free]
+        # The unknown values will be rounded, which takes their part of the slack.
+        for_rounding = np.minimum(np.abs(matrix) @ self._system.step[self._free] / 2, rows.slack)
+        is_exact = self._exactly & matrix.any(axis=1)
+        widening = np.where(is_exact, 0, rows.slack - for_rounding)
+        return Rows(
+            matrix=matrix,
+            low=rows.low - sums - widening,
+            high=rows.high - sums + widening,
+            slack=np.where(is_exact, 0, for_rounding),
+            strict=rows.strict,
+            rule=rows.rule,
+            size=rows.size + np.abs(rows.matrix) @ np.abs(known) + widening,
         )
-        if solved.x is not None:
-            found = start.copy()
-            found[free] = rounded(
-                start[free] + unit * (solved.x[:count] - solved.x[count:]), system.step[free]
-            )
-            if not (system.failures(found[None])[0] & ~repair.waived).any():
-                return found
-    return np.where(free, rounded(repair.point, system.step), repair.point)
+
+    def _sizes(self, spread: Floats) -> Floats:
+        """(unknown,). One with no spread is as slow to move as any; where none has one, they take the size
+        of what is known."""
+        spread = spread[self._free]
+        has_spread = np.isfinite(spread) & (spread > 0)
+        if has_spread.any():
+            return np.where(has_spread, spread, spread[has_spread].min() / 1000)
+        beside = np.r_[np.abs(zero_filled(self._known))[self._has], self._system.rows.size[self.rows]]
+        least = beside[beside > 0].min() if beside.any() else 1.0
+        step = self._system.step[self._free]
+        return np.where(step > 0, step, least)

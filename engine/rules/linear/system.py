@@ -4,51 +4,40 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-import scipy  # it loads its sparse matrices, which a chain does without, on first use
+import scipy  # it loads its sparse matrices, which many runs do without, on first use
 
+from ....config.feasibility.rows import ARITHMETIC, Rows, linked_parts
 from ....config.rules import Rule
 from ...arrays import Floats, Ints, Mask, zero_filled
-
-_LEAST_GAP = 1e-6  # by which a strict comparison must hold, where values are not rounded
-_ARITHMETIC = 1e-14  # of the terms' size
 
 
 class RuleSystem:
     """A rule holds if one of its rows does: its conclusion, which comes first, or a condition's opposite.
 
-    A row holds if `low − slack ≤ matrix · values ≤ high + slack`.
+    A row holds if `low − slack ≤ matrix · values ≤ high + slack`, and a strict one if the sum is less than
+    its constant. No tolerance is absolute, so the outcomes do not depend on the units of measure.
     """
 
     def __init__(
         self, rules: Sequence[Rule], variables: Sequence[str], step: Floats, tolerance: float
     ) -> None:
-        self.rules, self.step = rules, step
-        ways = [
-            (number, way, way is rule.then and way.relation != "<" and rule.kind != "sign")
-            for number, rule in enumerate(rules)
-            for way in rule.ways
-        ]
-        place = {name: k for k, name in enumerate(variables)}
-        self.matrix = np.zeros((len(ways), len(variables)))
-        for row, (_, way, _) in zip(self.matrix, ways, strict=True):
-            row[[place[name] for name, _ in way.terms]] = [factor for _, factor in way.terms]
+        self.rules = rules
+        self.step = step
+        rows = Rows.of(rules, variables, step, tolerance)
+        self.rows = rows
+        self.matrix: Floats = rows.matrix
         self.has: Mask = self.matrix != 0
-        self.rule: Ints = np.array([number for number, _, _ in ways], int)
+        self.rule: Ints = rows.rule
         self.first_rows: Ints = np.flatnonzero(np.diff(self.rule, prepend=-1))
         self.always: Mask = np.bincount(self.rule)[self.rule] == 1
         """(row,); of a rule with no condition."""
-
-        constant = np.array([way.constant for _, way, _ in ways])
-        relation = np.array([way.relation for _, way, _ in ways], str)
-        grain = np.where(self.has, np.abs(self.matrix) * np.maximum(step, _LEAST_GAP), np.inf).min(axis=1)
-        below = (np.ceil(constant / grain - 1e-9) - 1) * grain
-        self.low: Floats = np.where(relation == "=", constant, -np.inf)
-        self.high: Floats = np.where(relation == "<", below, constant)
-        tolerated = np.array([rules[number].kind != "bound" for number, _, _ in ways], bool)
-        self.slack: Floats = np.array([loose for _, _, loose in ways], bool) * (
-            tolerance * tolerated + np.abs(self.matrix) @ step / 2
-        )
-        self.equalities: Ints = np.flatnonzero(self.always & (relation == "="))
+        self.strict: Mask = rows.strict
+        self.slack: Floats = rows.slack
+        self.low: Floats = rows.low
+        self.high: Floats = rows.rounded_limits(rows.grains(step) * rows.strict)[1]
+        """Of a strict row, the greatest sum that rounded values can have. If a term is not rounded there is
+        none, and this is the constant, at which the row does not hold."""
+        self.equalities: Ints = np.flatnonzero(self.always & np.isfinite(self.low))
         self.in_a_sum: Mask = np.count_nonzero(self.has[self.equalities], axis=0) > 0
         """(variable,)."""
 
@@ -60,9 +49,12 @@ class RuleSystem:
     @cached_property
     def part(self) -> Ints:
         """(variable,); variables that no rule links are in different parts."""
-        return scipy.sparse.csgraph.connected_components(
-            self.in_rule.T.astype(float) @ self.in_rule, directed=False
-        )[1]
+        return linked_parts(self.in_rule)
+
+    @cached_property
+    def part_of_rule(self) -> Ints:
+        """(rule,)."""
+        return self.part[self.in_rule.argmax(axis=1)]
 
     def by_rule(self, of_rows: Mask) -> Mask:
         """Whether it is true of any of each rule's rows."""
@@ -79,13 +71,19 @@ class RuleSystem:
         return (self._sparse @ zero_filled(values).T).T
 
     def rounding_error(self, values: Floats) -> Floats:
-        return _ARITHMETIC * (abs(self._sparse) @ np.abs(zero_filled(values)).T).T + 1e-9 * (self.slack > 0)
+        """(return, row); what floating-point arithmetic may have added to `sums`."""
+        terms = (self._sparse_sizes @ np.abs(zero_filled(values)).T).T
+        return ARITHMETIC * (terms + (self.rows.size + self.slack))
 
     def row_outcomes(self, values: Floats, exactly: bool = False) -> tuple[Mask, Mask]:
         """(return, row); which hold, and which cannot be tested."""
-        sums, play = self.sums(values), self.rounding_error(values) + self.slack * (not exactly)
+        sums = self.sums(values)
+        play = self.rounding_error(values) + self.slack * (not exactly)
+        holds = (self.low - play <= sums) & (sums <= self.rows.high + play)
+        strict = np.flatnonzero(self.strict)
+        holds[:, strict] = sums[:, strict] < self.rows.high[strict] - play[:, strict]
         unknown = self.count(np.isnan(values)) > 0
-        return (self.low - play <= sums) & (sums <= self.high + play) & ~unknown, unknown
+        return holds & ~unknown, unknown
 
     def outcomes(self, values: Floats) -> tuple[Mask, Mask]:
         """(return, rule); which pass, and which fail. The others lack a value."""
@@ -149,6 +147,10 @@ class RuleSystem:
     @cached_property
     def _sparse(self) -> "scipy.sparse.csr_array":
         return scipy.sparse.csr_array(self.matrix)
+
+    @cached_property
+    def _sparse_sizes(self) -> "scipy.sparse.csr_array":
+        return abs(self._sparse)
 
     @cached_property
     def _has_as_numbers(self) -> Floats:

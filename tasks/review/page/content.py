@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ....config.feasibility.rows import Rows
 from ....config.survey import Survey
 from ....engine.panel.spec import Spec
-from ....engine.rules.linear.system import RuleSystem
 from ...store.views import period_number
 from ...tables.totals import ESTIMATED
 from ..review_list import Review
@@ -122,16 +122,17 @@ def _variable(survey: Survey, name: str) -> Content:
 
 
 def _rules(survey: Survey) -> list[Content]:
-    """Each holds if one of its ways does: `[low, high, [[variable, factor], …]]`, with the slack taken in."""
+    """Each holds if one of its ways does: `[low, high, [[variable, factor], …], strict]`, with the slack
+    taken in."""
     if not (rules := survey.written_rules()):
         return []
     step = Spec.of(survey, (survey.bounded_groups or [None])[:1]).step
-    system = RuleSystem(rules, list(survey.variables), step, survey.edit.tolerance)
+    rows = Rows.of(rules, list(survey.variables), step, survey.edit.tolerance)
     texts = survey.rules | survey.soft_rules
     ways = [
-        [_number(low), _number(high), [[int(k), row[k]] for k in np.flatnonzero(row)]]
-        for low, high, row in zip(
-            system.low - system.slack, system.high + system.slack, system.matrix, strict=True
+        [_number(low), _number(high), [[int(k), row[k]] for k in np.flatnonzero(row)], bool(strict)]
+        for low, high, row, strict in zip(
+            rows.low - rows.slack, rows.high + rows.slack, rows.matrix, rows.strict, strict=True
         )
     ]
     return [
@@ -139,7 +140,7 @@ def _rules(survey: Survey) -> list[Content]:
             "name": rule.name,
             "text": texts[rule.name],
             "soft": rule.kind == "soft",
-            "ways": [ways[row] for row in np.flatnonzero(system.rule == number)],
+            "ways": [ways[row] for row in np.flatnonzero(rows.rule == number)],
         }
         for number, rule in enumerate(rules)
     ]

@@ -84,8 +84,7 @@ function breaches(item, values) {
   for (const rule of survey.rules) {
     const terms = [...new Set(rule.ways.flatMap((way) => way[2].map(([at]) => at)))];
     if (terms.some((at) => values[at] === null)) continue;
-    const gaps = rule.ways.map((way) => gapOf(way, values));
-    if (gaps.includes(0)) continue;
+    if (rule.ways.some((way) => holds(way, values))) continue;
     const figures = terms.map((at) => `${variables[at].name} ${exact(values[at])}`).join("; ");
     const text = `Breaks the ${rule.soft ? "soft " : ""}rule ${rule.name}, ${rule.text} (${figures}).`;
     found.push({ text, soft: rule.soft, variables: terms });
@@ -93,11 +92,11 @@ function breaches(item, values) {
   return found;
 }
 
-function gapOf([low, high, terms], values) {
+function holds([low, high, terms, isStrict], values) {
   const products = terms.map(([at, factor]) => factor * values[at]);
   const sum = products.reduce((total, each) => total + each, 0);
-  const play = 1e-14 * products.reduce((total, each) => total + Math.abs(each), 0) + 1e-9;
-  return Math.max((low ?? -Infinity) - play - sum, sum - (high ?? Infinity) - play, 0);
+  const play = 1e-14 * products.reduce((total, each) => total + Math.abs(each), Math.abs(high));
+  return isStrict ? sum < high - play : (low ?? -Infinity) - play <= sum && sum <= high + play;
 }
 
 /** For each variable, {change, isSure} of a group's total, or with no group of the survey's. */

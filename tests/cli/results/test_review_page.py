@@ -229,6 +229,9 @@ def test_a_questionnaires_rules_are_checked_as_the_engine_checks_them(published,
     for title, text in (("Sales", "100"), ("Other income", "5"), ("Income", "150")):
         page.get_by_label(f"{title} to publish", exact=True).fill(text)
     assert re.search(r"Breaks the rule \w+, .*income 150", page.inner_text("#checks"))
+    # 0 < 3e-12 holds and 0 < 0 does not, however small the values are.
+    strict = "[3e-12, 0].map((value) => holds([null, 0, [[0, -1]], true], [value]))"
+    assert page.evaluate(strict) == [True, False]
 
 
 def test_each_run_leaves_one_page_and_names_it_in_its_summary(published):
