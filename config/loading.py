@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from .errors import InputError, did_you_mean
-from .survey import Survey
+from .survey import RECORDED, Survey
 
 PRESETS = ("abattoirs", "business")
 
@@ -19,6 +19,12 @@ PRESETS = ("abattoirs", "business")
 def load_survey(source: str | PathLike[str]) -> Survey:
     """Read a survey file, or a preset given by name (`"abattoirs"`)."""
     return parse_survey(survey_text(source), str(source))
+
+
+def load_recorded_survey(path: Path) -> Survey:
+    """The survey file that a run has kept. Its rules are not judged again, so that a store stays readable
+    when a later release would refuse them."""
+    return _parse(survey_text(path), str(path), RECORDED)
 
 
 def survey_text(source: str | PathLike[str]) -> str:
@@ -41,8 +47,12 @@ def survey_text(source: str | PathLike[str]) -> str:
 
 def parse_survey(text: str, place: str = "survey file") -> Survey:
     """`place` names the text in errors, and is the file that its paths are relative to."""
+    return _parse(text, place, None)
+
+
+def _parse(text: str, place: str, context: str | None) -> Survey:
     try:
-        return Survey.model_validate(tomllib.loads(text)).found_in(Path(place).parent)
+        return Survey.model_validate(tomllib.loads(text), context=context).found_in(Path(place).parent)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{place}: not valid TOML: {error}. Check quotes and brackets there.") from None
     except ValidationError as error:

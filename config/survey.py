@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import Field, PrivateAttr, field_validator, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from .calendar import CALENDARS, Calendar
@@ -13,13 +13,14 @@ from .errors import InputError, did_you_mean
 from .input import Input
 from .method import METHODS, QUESTIONNAIRE_METHODS, Dated, Edit, Model, check_method
 from .production import Production
-from .rule_checks import contradiction
+from .rule_checks import Fault, Precision, first_fault
 from .rules import Rule, bound_rules, parse_rule, sign_rule
 from .section import Section
 
 Pair = tuple[float, float]
 UNBOUNDED: Pair = (0.0, math.inf)
 PERIODS_COVERED = "(periods covered)"
+RECORDED = "recorded"  # the context in which a survey file that a run has kept is validated
 MOST_VARIABLES, MOST_RULES, MOST_AUXILIARIES = 200, 300, 10
 MOST_CLASSES_BY_BOUNDS = 20  # each class has regressions of its own, which cost time and memory
 LONGEST_CHAIN = 12  # its error localization tries every subset of the variables
@@ -335,14 +336,22 @@ class Survey(Section):
         return self
 
     @model_validator(mode="after")
-    def _check_consistency(self) -> Self:
-        for group in (self.bounded_groups or [None]) if self.rules else ():
-            if names := contradiction(self.hard_rules(group)):
-                where = f' in group "{group}"' if group else ""
-                raise ValueError(
-                    f"rules: these contradict each other{where}: {', '.join(names)}. Correct one."
-                )
+    def _check_consistency(self, info: ValidationInfo) -> Self:
+        if info.context != RECORDED and (fault := self.rule_fault()) and fault.is_certain:
+            raise ValueError(f"rules: {fault.message}")
         return self
+
+    def rule_fault(self) -> Fault | None:
+        """That no return can keep the hard rules, or that the check could not tell."""
+        if not self.rules:
+            return None
+        by_group = {group: self.hard_rules(group) for group in self.bounded_groups or [None]}
+        return first_fault(by_group, self.precision)
+
+    @property
+    def precision(self) -> Precision:
+        decimals = tuple((name, variable.decimals) for name, variable in self.variables.items())
+        return Precision(decimals, self.edit.tolerance)
 
 
 def _check_pair(place: str, pair: Any) -> None:

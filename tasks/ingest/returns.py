@@ -210,7 +210,10 @@ def rule_notes(survey: Survey, returns: Returns | None = None) -> tuple[str, ...
     if not survey.rules:
         return ()
     group = next(iter(survey.bounded_groups or [None]))
-    notes, spec = remarks(survey.hard_rules(group)), Spec.of(survey, [group])
+    notes = remarks(survey.hard_rules(group), survey.precision)
+    if fault := survey.rule_fault():
+        notes = (fault.message, *notes)
+    spec = Spec.of(survey, [group])
     ((_, system),) = spec.rulebook.systems(np.zeros(1, int), np.ones(spec.width, bool))
     sums = system.matrix[system.equalities[system.high[system.equalities] == 0]]
     if (

@@ -29,7 +29,10 @@ def review(survey: Survey, store: Store, request: Request) -> tuple[bool, list[s
             f"add --accept-survey to apply it to the open {survey.calendar.noun}s (and --reopen for "
             "earlier ones)."
         )
-    return True, [f"{changed} Accepted; frozen {survey.calendar.noun}s keep their figures."]
+    notes = [f"{changed} Accepted; frozen {survey.calendar.noun}s keep their figures."]
+    if doubt := survey.rule_fault():  # a certain fault has been refused on loading
+        notes.append(doubt.message)
+    return True, notes
 
 
 def review_frozen(survey: Survey, store: Store, request: Request, periods: range) -> list[str]:

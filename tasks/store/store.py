@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...config.calendar import Calendar
 from ...config.errors import InputError, SurveymendError
-from ...config.loading import load_survey
+from ...config.loading import load_recorded_survey
 from ...config.survey import Survey
 from ..tables.keys import sorted_series
 from . import layout
@@ -72,7 +72,7 @@ class Store:
         return Store(self.path, self._runs[:number], self._draft if number == len(self._runs) else None)
 
     def survey(self, as_of: int | None = None) -> Survey:
-        return load_survey(self._folder(self.run(as_of)) / layout.SURVEY).asking_from(
+        return load_recorded_survey(self._folder(self.run(as_of)) / layout.SURVEY).asking_from(
             self.run(as_of).asked_from
         )
 

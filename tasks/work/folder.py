@@ -12,7 +12,7 @@ import pandas as pd
 from pyarrow import feather
 from pydantic import BaseModel
 
-from ...config.loading import load_survey
+from ...config.loading import load_recorded_survey
 from ...config.survey import Survey
 from ...engine.arrays import Arrays
 from ...engine.panel.block import Block
@@ -80,7 +80,7 @@ class WorkFolder:
 
     @cached_property
     def survey(self) -> Survey:
-        return load_survey(self.draft / layout.SURVEY).asking_from(self.plan.asked_from)
+        return load_recorded_survey(self.draft / layout.SURVEY).asking_from(self.plan.asked_from)
 
     @property  # pyright takes no cached_property for the protocol's property
     def spec(self) -> Spec:

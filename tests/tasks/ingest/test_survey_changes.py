@@ -1,7 +1,7 @@
 import pytest
 
 from surveymend.config import InputError
-from surveymend.tasks.store import Store
+from surveymend.tasks.store import Store, layout
 
 
 def rewrite(office, *changes):
@@ -53,3 +53,31 @@ def test_another_survey_is_refused(loaded):
     loaded.survey.write_text('unit = "firm"\nperiod = "month"\n[variables.turnover]\n')
     with pytest.raises(InputError, match="holds another survey"):
         loaded.run("2024-10", accept_survey=True)
+
+
+def test_a_store_whose_survey_file_is_now_refused_opens_and_takes_a_corrected_one(plants):
+    rules = '[rules]\nsome = "heads > 0"\nfew = "heads < {}"'
+    plants.settings(other=rules.format(9000))
+    plants.run("2024-03", plants.months("2024-01", "2024-03"))
+    before = plants.table("cells")
+    # As an earlier release, which did not see that no whole number keeps both, would have left it.
+    plants.settings(other=rules.format(1))
+    (recorded,) = plants.store.rglob(layout.SURVEY)
+    recorded.unlink()
+    recorded.write_bytes(plants.survey.read_bytes())
+
+    assert Store.open(plants.store).survey().rules["few"] == "heads < 1"
+    plants.assert_same(plants.table("cells"), before)
+    with pytest.raises(InputError, match="decimals given for heads can keep these: some, few"):
+        plants.run("2024-04", plants.months("2024-04"))
+    plants.settings(other=rules.format(9000))
+    assert "2024-04" in plants.run("2024-04", plants.months("2024-04"), accept_survey=True).headline
+
+
+def test_new_rules_that_the_check_gives_up_on_are_noted(plants, monkeypatch):
+    plants.settings(other='[rules]\nfew = "heads <= 9000"')
+    plants.run("2024-03", plants.months("2024-01", "2024-03"))
+    monkeypatch.setattr("surveymend.config.rule_checks._PROGRAMMES_A_QUESTION", 0)
+    plants.settings(other='[rules]\nunchecked = "heads >= 7"')
+    plants.run("2024-03", accept_survey=True)
+    assert sum("gave up on unchecked" in note for note in Store.open(plants.store).run().notes) == 1
