@@ -246,7 +246,7 @@ def _linked(rules: Sequence[Rule]) -> Iterator[tuple[Rule, ...]]:
         in_rule[number, [place[name] for name in rule.variables]] = True
     part_of_rule = linked_parts(in_rule)[in_rule.argmax(axis=1)] if rules else np.zeros(0, int)
     for part in dict.fromkeys(part_of_rule.tolist()):
-        yield tuple(rules[number] for number in np.flatnonzero(part_of_rule == part))
+        yield tuple(rules[number] for number in np.flatnonzero(part_of_rule == part).tolist())
 
 
 def _variables(rules: Sequence[Rule]) -> list[str]:

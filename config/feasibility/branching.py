@@ -122,7 +122,7 @@ class Problem:
     def _conflict(self, row: Ints, weights: Floats) -> Conflict:
         """A row that was tightened counts by itself too, since all its terms decided by how much."""
         rows = self._rows
-        total = np.bincount(row, weights, len(rows.rule))
+        total = np.bincount(row, weights, len(rows.rule)).astype(float)
         is_used = np.bincount(row, np.abs(weights), len(rows.rule)) > 0
         is_tightened = (self._tightened.high != rows.high) | (self._tightened.low != rows.low)
         alone = np.flatnonzero(is_used & is_tightened)
