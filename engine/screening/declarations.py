@@ -1,6 +1,7 @@
 """What users have said of their returns: the periods that one covers, and that a unit sends
 running totals."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -28,18 +29,38 @@ class Coverage(NamedTuple):
 
 
 def coverage(
-    spec: Spec, first: int, reported: Floats, settled: Floats, covers: Ints, running: Mask, closed: Mask
+    spec: Spec,
+    first: int,
+    reported: Floats,
+    settled: Floats,
+    covers: Ints,
+    running: Mask,
+    closed: Mask,
+    confirmed: Mask | None = None,
 ) -> Coverage:
     """`settled` are the values that analysts have set, and `closed` is (series, period). `running` says which
-    series send running totals. What other returns report for the covered periods is taken off."""
+    series send running totals. What other returns report for the covered periods is taken off.
+
+    A running total's increase is on the last one that is believed, as one that is `confirmed` always is.
+    """
     year, periods = spec.calendar.per_year, reported.shape[1]
     at = np.arange(periods)[None, :, None]
     flows = ~np.isnan(reported) & np.isnan(settled) & ~spec.stock
     is_running = flows & running[:, None, None]
+    into_year = spec.calendar.place_in_year(first + at - (spec.edit.year_starts - 1))
+
+    totals = np.where(is_running, reported, np.nan)
+    vouched_for = np.zeros(reported.shape, bool) if confirmed is None else confirmed
+    falls = _passing_falls(np.where(spec.signed, np.nan, totals), into_year.ravel(), vouched_for)
+    is_dip = ~np.isnan(falls)
+    # A signed total may fall, but its 0 in such a return is no figure either.
+    is_nil = spec.signed & (totals == 0) & is_dip.any(axis=-1, keepdims=True) & ~vouched_for
+    reported = np.where(is_dip | is_nil, np.nan, reported)
+    flows &= ~np.isnan(reported)
+    is_running &= flows
 
     before = np.maximum.accumulate(np.where(is_running, at, -year - 1), axis=1)
     before = np.concatenate([np.full_like(before[:, :1], -year - 1), before[:, :-1]], axis=1)
-    into_year = spec.calendar.place_in_year(first + at - (spec.edit.year_starts - 1))
     this_year = before >= at - into_year
     increase = reported - this_year * zero_filled(np.take_along_axis(reported, np.maximum(before, 0), axis=1))
     amount = np.where(is_running, increase, reported)
@@ -64,7 +85,52 @@ def coverage(
         found.amount[cell], found.later[cell] = left[shares], later[shares]
         found.earlier[cell] = reach_of[shares] - lag
         later = later + shares
+    # A dip keeps its negative increase and not its share, so that the hard edits replace and flag it.
+    found.amount[is_dip] = falls[is_dip]
+    found.earlier[is_dip] = 0
+    found.later[is_dip] = 0
     return found
+
+
+def _passing_falls(totals: Floats, into_year: Ints, confirmed: Mask) -> Floats:
+    """(series, period, variable), like `totals`; by how much each total is below the last believed one, if
+    a later total of its year shows that it was a mistake. Else NaN.
+
+    A fall is either such a dip or a restatement of the year so far. The next total that rises decides: it
+    goes on from whichever of the two leaves an increase nearer to the year's mean.
+    """
+    falls = np.full(totals.shape, np.nan)
+    new_years = [0, *(np.flatnonzero(np.diff(into_year) <= 0) + 1), len(into_year)]
+    for start, stop in pairwise(new_years):
+        year = slice(start, stop)
+        has_fall = (totals[:, year] < np.fmax.accumulate(totals[:, year], axis=1)).any(axis=1)
+        for row, k in np.argwhere(has_fall):
+            cells = row, year, k
+            falls[cells] = _dips_of_year(totals[cells], into_year[year] + 1, confirmed[cells])
+    return falls
+
+
+def _dips_of_year(totals: Floats, elapsed: Ints, confirmed: Mask) -> Floats:
+    """Each (period,), for one series and variable. `elapsed` is how many periods a total is for."""
+    falls = np.full(len(totals), np.nan)
+    believed, *others = np.flatnonzero(~np.isnan(totals)).tolist()
+    in_doubt: list[int] = []
+    for at in others:
+        last = in_doubt[-1] if in_doubt else believed
+        is_below = totals[at] < totals[believed]
+        if is_below and totals[at] <= totals[last] and not confirmed[at]:
+            in_doubt.append(at)
+            continue
+        if in_doubt and not is_below:
+            mean = totals[believed] / elapsed[believed]
+            after_dip = (totals[at] - totals[believed]) / (at - believed)
+            after_restatement = (totals[at] - totals[last]) / (at - last)
+            # A 0 stands for a blank far more often than it takes back a whole year.
+            if totals[last] == 0 or abs(after_dip - mean) <= abs(after_restatement - mean):
+                falls[in_doubt] = totals[in_doubt] - totals[believed]
+        believed = at
+        in_doubt = []
+    return falls
 
 
 class Apportioner:
@@ -80,11 +146,15 @@ class Apportioner:
         """(series, variable), NaN where there is none. `values` are the period's own returns."""
         block, slot = self._block, self._block.periods[at] % self._year
         shares = np.full(values.shape, np.nan)
+        has_fallen = np.zeros(values.shape, bool)
         if block.amount is not None and block.earlier is not None and block.later is not None:
             amount, earlier, later = block.amount[:, at], block.earlier[:, at], block.later[:, at]
             rows = np.flatnonzero((~np.isnan(amount) & (earlier + later > 0)).any(axis=-1))
             shares[rows] = self._share(slot, rows, amount[rows], earlier[rows], later[rows], expected[rows])
-        shared, reported = ~np.isnan(shares), ~np.isnan(values)
+            has_fallen = (amount < 0) & ~self._spec.signed
+        # A fall is replaced by an estimate, which a later return that reaches back over it must allow for.
+        shared = ~np.isnan(shares) & ~has_fallen
+        reported = ~np.isnan(values) & ~has_fallen
         self._kind[slot] = np.where(shared, _SHARE, np.where(reported, _REPORTED, _ESTIMATE))
         self._recent[slot] = np.where(shared, shares, np.where(reported, values, zero_filled(expected)))
         return shares

@@ -18,6 +18,7 @@ from ..tables.returns import Returns
 from .reading import expand
 from .register import check_coverage, read_register
 from .returns import first_notes, read_returns
+from .running_totals import find_falls
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ def check_files(sources: Sequence[str | Path], survey_file: str | Path) -> Input
             raise InputError(f"{error}\n\nIn the register: {also}") from None
         raise
     notes = [*returns.notes, *first_notes(survey, returns, returns.auxiliary)]
+    notes += find_falls(survey, returns).notes
     if register_path:
         register, remarks = read_register(register_path, survey, returns.groups)
         notes += [*remarks, *check_coverage(register, returns.series, str(register_path), survey)]

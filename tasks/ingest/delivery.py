@@ -30,6 +30,7 @@ from .request import Request
 from .restatement import Restatement, ReturnHistory, Scenario, SentRows, Void
 from .retraction import retraction_of
 from .returns import first_notes, read_files
+from .running_totals import find_falls
 from .spellings import respelled_units
 
 
@@ -52,6 +53,8 @@ class Delivery:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     """Notes on input that is probably a mistake, which the verdict counts too."""
+    doubted_settings: list[str] = field(default_factory=list)
+    """Those of the notes that name no unit, and a setting that may be why the gate closes."""
 
     @property
     def groups(self) -> tuple[str | None, ...]:
@@ -102,6 +105,7 @@ def receive_without_store(returns: Returns, survey: Survey) -> tuple[Returns, De
         notes=[*returns.notes, *first_notes(survey, returns, returns.auxiliary)],
     )
     delivery.notes += _unknown_running_units(delivery.series, survey)
+    delivery.notes += find_falls(survey, returns).notes
     no_store = Store(Path(), runs=())
     if _receive_register(delivery, survey, None, no_store) is None and survey.size_column:
         raise InputError(_needs_column(f'the size "{survey.size_column}"', "in [production]."))
@@ -152,6 +156,11 @@ def _receive_returns(delivery: Delivery, request: Request, survey: Survey, store
         if groups := [f'"{group}"' for group in returns.groups if group and group not in known_groups]:
             delivery.notes.append(f"New groups: {', '.join(groups)}.")
     calendar, changes = survey.calendar, delivery.returns
+    if changes:
+        falls = find_falls(survey, changes, store)
+        delivery.notes += falls.notes
+        if falls.blames_setting:
+            delivery.doubted_settings += falls.notes
     if changes and (early := changes.row_period > request.periods(calendar)[-1]).any():
         names = named_returns(changes.only(early), calendar)
         delivery.notes.append(f"Returns that have come before their {calendar.noun} is run: {names}.")

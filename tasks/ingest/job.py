@@ -73,6 +73,7 @@ class Job:
             notes += self._date_new_variables()
         self.news = _news(self.delivery, changed, self.survey, store, request)
         self.notes = [*notes, *self.delivery.notes, *self.delivery.warnings]
+        self.doubted_settings = self.delivery.doubted_settings  # any step's gate may need them
         self.version, self.workers = version("surveymend"), workers_for(self.survey, request.workers)
         self.steps = planning.plan(store.runs(), self.news, request, self.survey, self.version)
         if self.steps and self.steps[0].inputs_from is not None:

@@ -75,8 +75,10 @@ def _pass_gate(job: Job, step: Step, totals: pa.Table) -> list[str]:
         return [f"{objection} The gate would stop this run, unless it is given --force."]
     if job.added_runs:  # a backfill has got part of the way
         writing.refresh_database(job.store)
+    # A run that is stopped prints no notes, and these may give the cause.
+    doubts = "".join(f"{note}\n" for note in job.doubted_settings)
     raise ShareableError(
-        f"The gate is closed. {objection} {job.what_is_published()}\n"
+        f"The gate is closed. {objection} {job.what_is_published()}\n{doubts}"
         f"Check the {job.survey.calendar.noun}, and run it again with all its returns. "
         "To publish all the same, add --force, or raise max_imputed_share in [production]."
     )

@@ -131,5 +131,6 @@ class BlockMaker:
             covers=np.where(decided.covers > 0, decided.covers, covers.astype(np.int8)),
             running=np.asarray(is_running),
             closed=Registers(spec.calendar, registers).status(series, around)[0] == CLOSED,
+            confirmed=decided.confirmed,
         )
         return Coverage._make(array[:, 2 * distance : -distance] for array in found)
