@@ -15,7 +15,6 @@ import pandas as pd
 
 from surveymend.flows.stages import run_directly
 from surveymend.tasks.ingest.request import Request
-from surveymend.tasks.review.verdict import READY
 
 HISTORY = 60
 
@@ -41,7 +40,7 @@ def main() -> None:
             )
             verdicts = run_directly(request).verdicts
         failed = Counter(check.name for each in verdicts for check in each.checks if check.fails)
-        ready = sum(each.headline == READY for each in verdicts)
+        ready = sum(each.is_ready for each in verdicts)
         checks = ", ".join(f"{name} {count}" for name, count in failed.most_common())
         print(f"| {path.stem} | {first} to {last} | {ready} of {len(verdicts)} | {checks} |")
         for each in verdicts if options.reasons else ():

@@ -11,7 +11,7 @@ from ..ingest.planning import waiting_notes
 from ..review.cell_notes import POINTED_OUT, cells_to_point_out, notes_on_cells
 from ..review.counts import Counts, count
 from ..review.review_list import review_period
-from ..review.verdict import READY, Verdict, verdicts_on
+from ..review.verdict import Verdict, verdicts_on
 from ..review.vintage import Vintage, open_vintage
 from ..review.wording import aligned, number, percent, records
 from ..store import Run, Store, database, layout, writing
@@ -19,7 +19,6 @@ from ..store.errors import ShareableError
 from ..store.views import period_number
 from ..tables.naming import some_of
 
-_SEVERITY = ("pass", "look", "hold")
 _MOST_CHANGES = 24
 _REVIEW = "_review.html"
 
@@ -55,7 +54,7 @@ class RunSummary:
     @property
     def worst(self) -> Verdict:
         """Of equals, the latest."""
-        return max(self.verdicts, key=lambda each: (_SEVERITY.index(each.outcome), each.period))
+        return max(self.verdicts, key=lambda each: (each.outcome.severity, each.period))
 
     @property
     def verdict(self) -> str:
@@ -64,9 +63,9 @@ class RunSummary:
     @property
     def verdict_line(self) -> str:
         calendar, line = self.store.calendar, f"Verdict: {self.verdict}"
-        if len(self.verdicts) == 1 or self.verdict == READY:
+        if len(self.verdicts) == 1 or self.worst.is_ready:
             return line
-        failing = [calendar.label(each.period) for each in reversed(self.verdicts) if each.headline != READY]
+        failing = [calendar.label(each.period) for each in reversed(self.verdicts) if not each.is_ready]
         share = f"{len(failing):,} of {plural(len(self.verdicts), calendar.noun)}"
         return f"{line} ({calendar.label(self.worst.period)}). {share} did not pass: {some_of(failing)}"
 
@@ -115,7 +114,7 @@ class RunSummary:
 
     def insist_on_ready(self) -> None:
         """Fail if the survey file asks for that. The error's message may go to Prefect."""
-        if self.must_be_ready and self.verdict != READY:
+        if self.must_be_ready and not self.worst.is_ready:
             findings = [f"{check.name}: {check.finding}" for check in self.worst.checks if check.fails]
             raise NotReadyError(
                 f"{self.store.calendar.label(self.worst.period)} is not ready, and [production] has "

@@ -1,6 +1,6 @@
 """Can a period be published? Checks on its totals, each with its finding in words."""
 
 from .assessment import assess, verdicts_on
-from .outcome import READY, Check, Verdict, checks_table
+from .outcome import READY, Check, Outcome, Topic, Verdict, checks_table
 
-__all__ = ["READY", "Check", "Verdict", "assess", "checks_table", "verdicts_on"]
+__all__ = ["READY", "Check", "Outcome", "Topic", "Verdict", "assess", "checks_table", "verdicts_on"]

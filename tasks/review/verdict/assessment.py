@@ -14,9 +14,10 @@ from ..wording import records
 from . import changes, doubts, quality
 from .facts import Facts
 from .movements import movements_table, notable_totals
-from .outcome import READY, Check, Row, Verdict, stored_verdict
+from .outcome import READY, Check, Outcome, Row, Topic, Verdict, stored_verdict, worst_outcome
 
-_QUALITY = ("Response", "Precision", "Completeness", "Model")
+_QUALITY = {Topic.RESPONSE, Topic.PRECISION, Topic.COMPLETENESS, Topic.MODEL}
+"""A failure of these alone calls for a note, and not for a delay."""
 
 
 class Verdicts(NamedTuple):
@@ -60,8 +61,7 @@ def assess(vintage: Vintage, periods: range, warnings: Sequence[str] = ()) -> Ve
             quality.model(survey, facts.tests[period]),
         ]
         if why := facts.accepted.get(period):
-            accepted = {"outcome": "accepted", "detail": f'Accepted: "{why}"'}
-            checks = [replace(check, **accepted) if check.outcome == "look" else check for check in checks]
+            checks = [_with_totals_accepted(check, why) for check in checks]
         verdicts.append(Verdict(period, _headline(checks, len(returns), vintage.calendar.noun), checks))
     return Verdicts(verdicts, movements, notes)
 
@@ -81,12 +81,18 @@ def verdicts_on(vintage: Vintage, periods: range) -> Verdicts:
     return Verdicts(verdicts, vintage.table(f"FROM movements {within}", *ends), [])
 
 
+def _with_totals_accepted(check: Check, why: str) -> Check:
+    if check.outcome is not Outcome.LOOK:
+        return check
+    return replace(check, outcome=Outcome.ACCEPTED, detail=f'Accepted: "{why}"')
+
+
 def _headline(checks: Sequence[Check], returns: int, noun: str) -> str:
-    failed = {check.name: check.outcome for check in checks if check.fails}
-    if "hold" in failed.values():
+    failed = {check.topic for check in checks if check.fails}
+    if worst_outcome(checks) is Outcome.HOLD:
         return f"Hold: too much of this {noun} is estimated"
-    if "Large errors" in failed:
+    if Topic.LARGE_ERRORS in failed:
         return f"Check {plural(returns, 'return')} before publishing"
-    if failed.keys() - _QUALITY:
+    if failed - _QUALITY:
         return "Check the totals before publishing"
     return "Publish with a note on quality" if failed else READY

@@ -12,7 +12,7 @@ from ...store import Run
 from ...tables.naming import series_name, some_of
 from ..wording import percent, total_name
 from .facts import Facts
-from .outcome import Check, Row, graded
+from .outcome import Check, Outcome, Row, Topic, graded
 
 _OF_THE_SURVEY = 0.01
 """A lesser total that is off stops a period if it is off by this share of the survey's total."""
@@ -27,7 +27,7 @@ def movement(facts: Facts, totals: Sequence[Row], causes: Sequence[Row]) -> Chec
     """`totals` are the period's notable ones, and `causes` its rows of `movements`."""
     whole = {row["variable"]: row for row in totals if row["level"] == "survey"}
     if all(math.isnan(row["expected"]) for row in whole.values()):
-        return Check("Movement", "pass", "The totals have no past to be compared with.")
+        return Check(Topic.MOVEMENT, Outcome.PASS, "The totals have no past to be compared with.")
 
     def weight(row: Row) -> float:
         return abs(row["value"] - row["expected"]) / (whole[row["variable"]]["size"] or 1)
@@ -44,7 +44,7 @@ def movement(facts: Facts, totals: Sequence[Row], causes: Sequence[Row]) -> Chec
     if not off:
         lesser = sum(row["off"] for row in totals)
         tail = f", but for {lesser:,} that matter little" if lesser else ""
-        return Check("Movement", "pass", f"The totals are in line with their own past{tail}.")
+        return Check(Topic.MOVEMENT, Outcome.PASS, f"The totals are in line with their own past{tail}.")
     worst = max(off, key=lambda row: (row["level"] == "survey", weight(row)))
     finding = f"Totals that are out of line with their own past: {len(off):,}; the chief {_departure(worst)}."
     detail = f"That is {total_name(worst, facts.vintage.survey)}"
@@ -53,7 +53,7 @@ def movement(facts: Facts, totals: Sequence[Row], causes: Sequence[Row]) -> Chec
     else:
         own = [row for row in causes if all(row[key] == worst[key] for key in _TOTAL)]
         detail += f". Its change on the {facts.calendar.noun} is from {_causes(own)}." if own else "."
-    return Check("Movement", "look", finding, f"{detail} {_ACCEPT}")
+    return Check(Topic.MOVEMENT, Outcome.LOOK, finding, f"{detail} {_ACCEPT}")
 
 
 def _departure(total: Row) -> str:
@@ -95,7 +95,7 @@ def turnover(facts: Facts, period: int, movements: Mapping[int, Sequence[Row]]) 
     earlier = [max(rows, key=lambda row: abs(_share(row))) for _, rows in sorted(lasting.items())]
     earlier, unexplained = [row for row in earlier if row["period_number"] < period], len(earlier)
     if not (now or earlier):
-        return Check("Units", "pass", "No series was dropped or added.")
+        return Check(Topic.UNITS, Outcome.PASS, "No series was dropped or added.")
 
     findings = [
         f"{word}: {_count(rows):,} series, with {percent(abs(_largest_sum(rows)))} of a total."
@@ -113,7 +113,7 @@ def turnover(facts: Facts, period: int, movements: Mapping[int, Sequence[Row]]) 
     fails = unexplained or abs(_largest_sum(now)) >= _TURNOVER
     detail = f"{some_of(list(reversed(named.values())))}." if named else ""
     remedy = f" Give its dates in the register. {_ACCEPT}" if fails else ""
-    return graded("Units", fails, " ".join(findings), (detail + remedy).strip())
+    return graded(Topic.UNITS, fails, " ".join(findings), (detail + remedy).strip())
 
 
 def _comings_and_goings(rows: Sequence[Row]) -> list[Row]:
@@ -154,7 +154,7 @@ def revisions(facts: Facts, run: Run, revised: Sequence[Row]) -> Check:
     """`run` made them. Late returns and people's decisions are meant to revise; other causes
     may be mistakes."""
     if not revised:
-        return Check("Revisions", "pass", "No published total of the survey has changed.")
+        return Check(Topic.REVISIONS, Outcome.PASS, "No published total of the survey has changed.")
     worst, label = revised[0], facts.calendar.label
     undated = run.register_changed and run.register_from is None and _register_moved(facts, run)
     large = abs(worst["share"]) >= _REVISION
@@ -179,11 +179,14 @@ def revisions(facts: Facts, run: Run, revised: Sequence[Row]) -> Check:
     if undated:
         remedy = "If it holds only from some period on, retract it, and give it with --register-from."
         return Check(
-            "Revisions", "look", finding, f"The register replaced the old one in all open periods. {remedy}"
+            Topic.REVISIONS,
+            Outcome.LOOK,
+            finding,
+            f"The register replaced the old one in all open periods. {remedy}",
         )
     fails = changed_returns or (large and (run.survey_changed or run.register_changed))
     return graded(
-        "Revisions", fails, finding, f"If that was a mistake, retract run {run.number}." if fails else ""
+        Topic.REVISIONS, fails, finding, f"If that was a mistake, retract run {run.number}." if fails else ""
     )
 
 

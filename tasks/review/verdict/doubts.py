@@ -8,7 +8,7 @@ from ....config.text import plural
 from ...tables.naming import series_name, some_of
 from ..wording import percent
 from .facts import Facts
-from .outcome import Check, Row, graded
+from .outcome import Check, Outcome, Row, Topic, graded
 
 _LIKELY_IN_SURVEY, _LIKELY_IN_GROUP = 0.01, 0.05
 """A return wants checking if its likely error is this share of a total."""
@@ -28,17 +28,20 @@ def influential(cells: Sequence[Row]) -> list[Row]:
 
 def large_errors(survey: Survey, returns: Sequence[Row]) -> Check:
     if not returns:
-        return Check("Large errors", "pass", "No single return is likely to put a total out.")
+        return Check(Topic.LARGE_ERRORS, Outcome.PASS, "No single return is likely to put a total out.")
     subject = "One return" if len(returns) == 1 else f"{len(returns):,} returns"
     return Check(
-        "Large errors", "look", f"{subject} could put a total out.", f"See {_named(survey, returns)}."
+        Topic.LARGE_ERRORS,
+        Outcome.LOOK,
+        f"{subject} could put a total out.",
+        f"See {_named(survey, returns)}.",
     )
 
 
 def analysts_values(survey: Survey, cells: Sequence[Row]) -> Check:
     decided = [cell for cell in cells if cell["status"] == "overridden"]
     if not decided:
-        return Check("Analysts' values", "pass", "There are none.")
+        return Check(Topic.ANALYSTS_VALUES, Outcome.PASS, "There are none.")
     odd = _one_each(
         cell
         for cell in decided
@@ -46,9 +49,9 @@ def analysts_values(survey: Survey, cells: Sequence[Row]) -> Check:
     )
     finding = f"Analysts decided {plural(len(decided), 'value')}"
     if not odd:
-        return Check("Analysts' values", "pass", f"{finding}; none is both doubtful and large.")
+        return Check(Topic.ANALYSTS_VALUES, Outcome.PASS, f"{finding}; none is both doubtful and large.")
     finding += f"; in {plural(len(odd), 'return')} they are far from what was expected, and move a total."
-    return Check("Analysts' values", "look", finding, f"See {_named(survey, odd)}.")
+    return Check(Topic.ANALYSTS_VALUES, Outcome.LOOK, finding, f"See {_named(survey, odd)}.")
 
 
 def open_doubts(facts: Facts, period: int) -> Check:
@@ -64,9 +67,9 @@ def open_doubts(facts: Facts, period: int) -> Check:
             ]
             names += [f"{_name(cell)} in {facts.calendar.label(earlier)}" for cell in _one_each(large)]
     if not names:
-        return Check("Open doubts", "pass", "No large doubt is left from earlier periods.")
+        return Check(Topic.OPEN_DOUBTS, Outcome.PASS, "No large doubt is left from earlier periods.")
     finding = f"Doubts that began earlier, and that nobody has settled: {len(names):,}."
-    return Check("Open doubts", "look", finding, f"Confirm or correct {some_of(names)}.")
+    return Check(Topic.OPEN_DOUBTS, Outcome.LOOK, finding, f"Confirm or correct {some_of(names)}.")
 
 
 def early_returns(facts: Facts, period: int) -> tuple[str, bool]:
@@ -96,7 +99,7 @@ def early_returns(facts: Facts, period: int) -> tuple[str, bool]:
 
 def inputs(warnings: Sequence[str]) -> Check:
     finding = "Some input looks like a mistake." if warnings else "No file or return looks misplaced."
-    return graded("Inputs", warnings, finding, " ".join(warnings))
+    return graded(Topic.INPUTS, warnings, finding, " ".join(warnings))
 
 
 def _is_large(cell: Row, error: float) -> bool:

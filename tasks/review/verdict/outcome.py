@@ -1,8 +1,9 @@
 """A check, a period's verdict, and both as rows of the table `checks`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from enum import StrEnum
+from typing import Any
 
 import pyarrow as pa
 
@@ -11,21 +12,53 @@ from ....config.text import printable
 from ...tables.checks import CHECKS
 
 READY = "Ready to publish"
-Outcome = Literal["pass", "accepted", "look", "hold"]
 Row = dict[str, Any]
+
+
+class Topic(StrEnum):
+    """What a check is about. Stores hold these values, so they never change."""
+
+    RESPONSE = "Response"
+    MOVEMENT = "Movement"
+    LARGE_ERRORS = "Large errors"
+    UNITS = "Units"
+    REVISIONS = "Revisions"
+    OPEN_DOUBTS = "Open doubts"
+    ANALYSTS_VALUES = "Analysts' values"
+    INPUTS = "Inputs"
+    PRECISION = "Precision"
+    COMPLETENESS = "Completeness"
+    MODEL = "Model"
+
+
+class Outcome(StrEnum):
+    """From the best to the worst. Stores hold these values too."""
+
+    PASS = "pass"
+    ACCEPTED = "accepted"
+    LOOK = "look"
+    HOLD = "hold"
+
+    @property
+    def severity(self) -> int:
+        return list(Outcome).index(self)
 
 
 @dataclass(frozen=True)
 class Check:
-    name: str
+    topic: Topic
     outcome: Outcome
     finding: str
     """It names no unit and no total, so that Prefect may record it."""
     detail: str = ""
 
     @property
+    def name(self) -> str:
+        return self.topic.value
+
+    @property
     def fails(self) -> bool:
-        return self.outcome in ("look", "hold")
+        return self.outcome in (Outcome.LOOK, Outcome.HOLD)
 
 
 @dataclass(frozen=True)
@@ -36,30 +69,49 @@ class Verdict:
 
     @property
     def outcome(self) -> Outcome:
-        outcomes = {check.outcome for check in self.checks}
-        return "hold" if "hold" in outcomes else "look" if "look" in outcomes else "pass"
+        return worst_outcome(self.checks)
+
+    @property
+    def is_ready(self) -> bool:
+        return self.outcome is Outcome.PASS
 
     def reasons(self) -> list[str]:
         return [
             printable(f"{check.name}: {check.finding} {check.detail}".strip())
             for check in self.checks
-            if check.outcome != "pass"
+            if check.outcome is not Outcome.PASS
         ]
 
 
-def graded(name: str, fails: object, finding: str, detail: str = "") -> Check:
-    return Check(name, "look" if fails else "pass", finding, detail)
+def worst_outcome(checks: Iterable[Check]) -> Outcome:
+    """An accepted check counts as passed."""
+    failures = [check.outcome for check in checks if check.fails]
+    return max(failures, key=lambda outcome: outcome.severity, default=Outcome.PASS)
+
+
+def graded(topic: Topic, fails: object, finding: str, detail: str = "") -> Check:
+    return Check(topic, Outcome.LOOK if fails else Outcome.PASS, finding, detail)
 
 
 def checks_table(verdicts: Sequence[Verdict], calendar: Calendar) -> pa.Table:
     rows = [
-        (calendar.first_day(each.period), each.headline, c.name, c.outcome, c.finding, c.detail or None)
-        for each in verdicts
-        for c in each.checks
+        {
+            "period": calendar.first_day(verdict.period),
+            "verdict": verdict.headline,
+            "check": check.topic.value,
+            "outcome": check.outcome.value,
+            "finding": check.finding,
+            "detail": check.detail or None,
+        }
+        for verdict in verdicts
+        for check in verdict.checks
     ]
-    return pa.Table.from_pylist([dict(zip(CHECKS.names, row, strict=True)) for row in rows], CHECKS)
+    return pa.Table.from_pylist(rows, CHECKS)
 
 
 def stored_verdict(period: int, rows: Sequence[Row]) -> Verdict:
-    checks = [Check(row["check"], row["outcome"], row["finding"], row["detail"] or "") for row in rows]
+    checks = [
+        Check(Topic(row["check"]), Outcome(row["outcome"]), row["finding"], row["detail"] or "")
+        for row in rows
+    ]
     return Verdict(period, rows[0]["verdict"], checks)

@@ -6,7 +6,7 @@ from ....config.survey import Survey
 from ....config.text import plural
 from ...tables.naming import some_of
 from ..wording import percent
-from .outcome import Check, Row, graded
+from .outcome import Check, Outcome, Row, Topic, graded
 
 _IMPRECISE = {"survey": 0.03, "group": 0.05}
 """A total is imprecise if an end of its interval is further from it than this share."""
@@ -20,11 +20,11 @@ def response(survey: Survey, totals: Sequence[Row]) -> Check:
     side = "over" if share > limit else "within"
     finding = f"{percent(share)} of the values are imputed or corrected, {side} the limit of {100 * limit:g}%"
     if share > limit:
-        return Check("Response", "hold", f"{finding}.")
+        return Check(Topic.RESPONSE, Outcome.HOLD, f"{finding}.")
     of_total = max((row["imputed_share"] or 0 for row in whole), default=0)
     if of_total > limit:
-        return Check("Response", "look", f"{finding}, but {percent(of_total)} of a total is.")
-    return Check("Response", "pass", f"{finding}.")
+        return Check(Topic.RESPONSE, Outcome.LOOK, f"{finding}, but {percent(of_total)} of a total is.")
+    return Check(Topic.RESPONSE, Outcome.PASS, f"{finding}.")
 
 
 def precision(survey: Survey, totals: Sequence[Row]) -> Check:
@@ -33,7 +33,7 @@ def precision(survey: Survey, totals: Sequence[Row]) -> Check:
 
     totals = [row for row in totals if row["size"] and row["lower"] is not None]
     if not any(map(reach, totals)):
-        return Check("Precision", "pass", "No total has any imputation error.")
+        return Check(Topic.PRECISION, Outcome.PASS, "No total has any imputation error.")
     wide = [row for row in totals if reach(row) > _IMPRECISE[row["level"]]]
     worst = max(wide or totals, key=reach)
     where = f"That is {survey.title(worst['variable'])} in {worst['group'] or 'the whole survey'}."
@@ -41,8 +41,10 @@ def precision(survey: Survey, totals: Sequence[Row]) -> Check:
         finding = (
             f"{len(wide):,} of {len(totals):,} totals are imprecise, at worst by {percent(reach(worst))}."
         )
-        return Check("Precision", "look", finding, where)
-    return Check("Precision", "pass", f"The widest 95% interval reaches {percent(reach(worst))}.", where)
+        return Check(Topic.PRECISION, Outcome.LOOK, finding, where)
+    return Check(
+        Topic.PRECISION, Outcome.PASS, f"The widest 95% interval reaches {percent(reach(worst))}.", where
+    )
 
 
 def completeness(survey: Survey, totals: Sequence[Row], never_answered: Sequence[Row]) -> Check:
@@ -55,19 +57,19 @@ def completeness(survey: Survey, totals: Sequence[Row], never_answered: Sequence
             for row in never_answered
         )
         return graded(
-            "Completeness", True, f"The totals lack {plural(absent, 'value')} with no estimate.", detail
+            Topic.COMPLETENESS, True, f"The totals lack {plural(absent, 'value')} with no estimate.", detail
         )
     if not any(row["due"] for row in whole):
-        return Check("Completeness", "look", f"No unit was open in this {survey.calendar.noun}.")
-    return Check("Completeness", "pass", "Every open series has a value.")
+        return Check(Topic.COMPLETENESS, Outcome.LOOK, f"No unit was open in this {survey.calendar.noun}.")
+    return Check(Topic.COMPLETENESS, Outcome.PASS, "Every open series has a value.")
 
 
 def model(survey: Survey, tests: Sequence[Row]) -> Check:
     if not tests:
-        return Check("Model", "look", "No return could be tested against a forecast.")
+        return Check(Topic.MODEL, Outcome.LOOK, "No return could be tested against a forecast.")
     alpha, tested, alarms = survey.edit.alpha, tests[0]["tested"], tests[0]["alarms"]
     finding = f"{alarms:,} of {plural(tested, 'tested return')} failed the {100 * alpha:g}% test"
     if alarms >= max(_ALARM_EXCESS * alpha * tested, _FEWEST_ALARMS):
         cause = f"the {survey.calendar.noun} is unusual, or the model fits poorly"
-        return Check("Model", "look", f"{finding}: {cause}.")
-    return Check("Model", "pass", f"{finding}, which is not unusual.")
+        return Check(Topic.MODEL, Outcome.LOOK, f"{finding}: {cause}.")
+    return Check(Topic.MODEL, Outcome.PASS, f"{finding}, which is not unusual.")

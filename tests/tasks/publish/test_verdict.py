@@ -6,12 +6,12 @@ from surveymend.config.errors import SurveymendError
 from surveymend.flows.stages import run_directly
 from surveymend.tasks.ingest.request import Request
 from surveymend.tasks.review.review_list import review_period
-from surveymend.tasks.review.verdict import READY
+from surveymend.tasks.review.verdict import READY, Topic
 from surveymend.tasks.review.vintage import open_vintage
 
 
 def failed(outcome):
-    return {check.name: check for check in outcome.worst.checks if check.fails}
+    return {check.topic: check for check in outcome.worst.checks if check.fails}
 
 
 def test_an_ordinary_year_is_ready_and_its_verdicts_are_stored(plants):
@@ -48,20 +48,24 @@ def test_a_wrong_level_stays_unready_until_it_is_accepted_and_acceptance_can_be_
     for month in ("2025-01", "2025-02"):
         outcome = plants.run(month, plants.changed(plants.months(month), times=1.3))
         assert READY not in "\n".join(outcome.lines())
-    assert "since 2025-01" in failed(outcome)["Movement"].detail
+    assert "since 2025-01" in failed(outcome)[Topic.MOVEMENT].detail
     assert plants.run("2025-02", accept_totals="a real boom").verdict == READY
     assert plants.run("2025-03", plants.changed(plants.months("2025-03"), times=1.3)).verdict == READY
-    assert "Movement" in failed(plants.retract(4))
+    assert Topic.MOVEMENT in failed(plants.retract(4))
 
 
 def test_an_acceptance_does_not_cover_later_changes(plants):
     plants.start(accept_totals="checked")
-    assert "Movement" in failed(plants.run("2024-12", plants.changed(plants.months("2024-12"), times=1.3)))
+    assert Topic.MOVEMENT in failed(
+        plants.run("2024-12", plants.changed(plants.months("2024-12"), times=1.3))
+    )
 
 
 def test_a_confirmed_jump_is_no_movement(plants):
     plants.start()
-    assert "Large errors" in failed(plants.run("2025-01", plants.changed(plants.months("2025-01"), "P00", 2)))
+    assert Topic.LARGE_ERRORS in failed(
+        plants.run("2025-01", plants.changed(plants.months("2025-01"), "P00", 2))
+    )
     assert plants.decide("2025-01", "P00", "2025-01", "confirm").verdict == READY
 
 
@@ -70,24 +74,27 @@ def test_a_unit_that_is_dropped_for_its_silence_is_named_and_stays_a_doubt(plant
     plants.run("2024-12", returns)
     outcome = plants.run("2025-01")
     assert outcome.counts.response_rate == 1
-    assert '"P04" was dropped in 2025-01 (5.' in failed(outcome)["Units"].detail
+    assert '"P04" was dropped in 2025-01 (5.' in failed(outcome)[Topic.UNITS].detail
     with open_vintage(plants.store) as vintage:
         first = review_period(vintage, vintage.run.latest).leading.iloc[0]
     assert (first["unit"], first["reason"]) == ("P04", "dropped")
-    assert "Units" in failed(plants.run("2025-06"))
+    assert Topic.UNITS in failed(plants.run("2025-06"))
 
 
 def test_a_doubt_from_an_open_month_counts_until_it_is_settled(plants):
     plants.start()
     plants.run("2025-01", plants.changed(plants.months("2025-01"), "P00", 1.6))
-    assert '"P00" in 2025-01' in failed(plants.run("2025-02", plants.months("2025-02")))["Open doubts"].detail
+    assert (
+        '"P00" in 2025-01'
+        in failed(plants.run("2025-02", plants.months("2025-02")))[Topic.OPEN_DOUBTS].detail
+    )
     assert plants.decide("2025-02", "P00", "2025-01", "impute").verdict == READY
 
 
 def test_an_analysts_slip_is_pointed_out(plants):
     plants.start()
     outcome = plants.decide("2024-12", "P29", "2024-12", "set", variable="heads", new_value=300)
-    assert '"P29"' in failed(outcome)["Analysts' values"].detail
+    assert '"P29"' in failed(outcome)[Topic.ANALYSTS_VALUES].detail
 
 
 def test_corrected_values_count_in_the_gate(plants):
@@ -125,4 +132,4 @@ def test_a_signed_item_may_leave_zero(tmp_path, earlier):
     request = Request(tmp_path / "survey.toml", tmp_path / "store", "2025-Q4", [tmp_path / "returns.csv"])
     outcome = run_directly(request)
     assert outcome.verdicts[-1].period == QUARTERLY.parse("2025-Q4", "")
-    assert earlier or "Movement" not in failed(outcome)
+    assert earlier or Topic.MOVEMENT not in failed(outcome)
