@@ -31,11 +31,13 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace the survey file if it exists.")] = False,
 ) -> None:
     """Draft a commented survey file from files of returns. Columns that are not named are worked out."""
-    from ..tasks.ingest.drafting import Roles, draft_survey
-    from .console import out, print_notes
+    from ..tasks.in_memory.trial import draft_and_try
+    from ..tasks.ingest.drafting import Roles
+    from .console import out, print_notes, progress
 
     given = Roles(tuple(unit or ()), group, tuple(period or ()), tuple(variable or ()))
-    summary, notes = draft_survey(files, target, given, settings or (), force)
+    with progress() as show:
+        summary, notes = draft_and_try(files, target, given, settings or (), force, show)
     print_notes(notes)
     out.print(summary)
     out.print(f"The draft is in {target}. Read its variables and rules, then try it with `surveymend check`.")

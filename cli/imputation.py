@@ -56,14 +56,15 @@ def impute(
     with helpers_for(survey, files) as helpers, progress() as show:
         from ..tasks.in_memory.imputation import impute_files
 
-        counts, notes = impute_files(files, survey, target, first, show, helpers)
-    print_notes(notes)
+        summary = impute_files(files, survey, target, first, show, helpers)
+    print_notes(summary.notes)
     out.print(
         f"{survey.name}, {survey.model.method} method: "
-        + ", ".join(f"{n:,} {what}" for what, n in counts.items())
+        + ", ".join(f"{n:,} {what}" for what, n in summary.counts.items())
         + "."
     )
     out.print(f"The cells table is in {target}")
+    out.print("\n".join(summary.corrections))
 
 
 def evaluate(

@@ -15,6 +15,7 @@ from ..engine.arrays import Ints
 from ..engine.panel.block import Block, Cells
 from ..engine.panel.spec import Spec
 from .store.parts import part_path
+from .tables.accepted import with_acceptances
 from .tables.cells import cells_table, model_table
 from .tables.parquet import write_parquet
 from .tables.totals import total_sums
@@ -37,7 +38,8 @@ def _write_shard(work: WorkFolder, shard: int) -> None:
     def row_groups() -> Iterator[pa.Table]:
         for imputed in pipeline.screen_and_impute(work, shard):
             for block, cells in _published_parts(imputed, work):
-                table = cells_table(series, work.spec, block, cells)
+                decided = with_acceptances(work.spec, series, block, cells, work.overrides)
+                table = cells_table(series, work.spec, block, decided)
                 sums.append(total_sums(table, work.registers.design(series, block.first)))
                 rule_counts.extend(_rule_counts(work.spec, block))
                 if block.overrides is not None:

@@ -12,6 +12,8 @@ from ..panel.records import Record
 from .error import ErrorTerms, Surprises, error_shape, total_interval
 from .exact_sums import Digits, digits, whole_numbers
 
+_LARGEST_CUT = 1e250  # a respondent can send any number, and the weighted sum must stay finite
+
 
 class CellColumns(NamedTuple):
     """Each (cell,)."""
@@ -23,6 +25,8 @@ class CellColumns(NamedTuple):
     expected: Floats
     status: Ints
     flagged: Mask
+    guessed: Mask
+    """The method chose to correct it, and no analyst has accepted that."""
     not_open: Mask
     tested: Mask
     weight: Floats
@@ -37,8 +41,10 @@ class TotalSums(Record):
 
     value: Floats
     size: Floats
-    """Of the absolute values, like the next."""
+    """Of the absolute values, like the next two."""
     estimated: Floats
+    taken_away: Floats
+    """By how much guesses made reported values smaller."""
     forecasts: Floats
     """The estimates that no value of their own return informed."""
     errors: ErrorTerms
@@ -85,7 +91,9 @@ class CellTerms:
 
         weighted = cells.weight * np.nan_to_num(cells.value)
         estimated = np.isin(cells.status, (Status.IMPUTED, Status.CORRECTED))
+        cut = np.where(cells.guessed, np.abs(cells.reported) - np.abs(cells.value), 0)
         self._terms += [
+            digits("taken_away", cells.weight * np.clip(cut, 0, _LARGEST_CUT)),
             digits("value", weighted),
             digits("size", np.abs(weighted)),
             digits("estimated", np.abs(weighted) * estimated),
@@ -124,12 +132,14 @@ def total_figures(sums: TotalSums, part_of: Ints) -> TotalFigures:
     value = np.where(sums.series > sums.unresolved, sums.value, np.nan)
     size = np.where(np.isnan(value), np.nan, sums.size)
     below, above = total_interval(sums.errors, sums.surprises, sums.forecasts, part_of)
+    not_as_reported = sums.estimated + sums.taken_away
+    whole = size + sums.taken_away
     with np.errstate(invalid="ignore", divide="ignore"):
         return TotalFigures(
             value=value,
             lower=value + np.where(sums.below_zero > 0, below, np.maximum(below, -sums.estimated)),
             upper=value + above,
-            imputed_share=np.where(size == 0, 0, np.clip(sums.estimated / size, 0, 1)),
+            imputed_share=np.where(whole == 0, 0, np.clip(not_as_reported / whole, 0, 1)),
             response_rate=sums.answered / sums.due,
             size=size,
         )

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from os import PathLike
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import pandas as pd
 import pyarrow as pa
@@ -23,6 +23,8 @@ from ..ingest.delivery import Delivery, receive_without_store
 from ..ingest.reading import expand
 from ..ingest.returns import frame_returns, read_returns
 from ..review.cell_notes import cells_to_point_out, notes_on_cells
+from ..review.overturned import Overturned, notes_on_overturned, overturned_in
+from ..tables.accepted import with_acceptances
 from ..tables.cells import cells_table
 from ..tables.files import check_target
 from ..tables.overrides import overrides_table
@@ -33,9 +35,18 @@ from ..work.blocks import BlockMaker
 from ..work.processes import ProcessPool
 from ..work.progress import Show, show_nothing
 from ..work.sharding import cut_shards
+from .corrections import Corrections
 
 T = TypeVar("T")
 _ACTIVITIES = {"fit": "Fitting", "impute": "Screening and imputing"}
+
+
+class ImputeSummary(NamedTuple):
+    counts: dict[str, int]
+    """Of the cells."""
+    notes: list[str]
+    corrections: list[str]
+    """Lines on how far they moved the totals."""
 
 
 def impute(
@@ -52,15 +63,18 @@ def impute(
     `start` (such as 2024-03; by default the last) on see only themselves and earlier periods; those
     before it are start-up history. `method` overrides the survey's. `auxiliary` has the unit, the period and
     auxiliary variables, where those are not columns of the returns. What the command would
-    print as notes is in the result's `attrs["notes"]`.
+    print as notes is in the result's `attrs["notes"]`, and what it would say of the corrections
+    in `attrs["corrections"]`.
     """
     survey = (survey if isinstance(survey, Survey) else load_survey(survey)).with_method(method)
     first = None if start is None else survey.calendar.parse(str(start), "start")
     checked, delivery = receive_without_store(frame_returns(returns, survey, auxiliary), survey)
-    tables = InMemoryRun(checked, survey, first, delivery).tables()
-    table = pa.concat_tables(tables)
-    cells = table.to_pandas(date_as_object=False)
-    cells.attrs["notes"] = [*delivery.notes, *notes_on_cells(cells_to_point_out(table), survey.calendar)]
+    run = InMemoryRun(checked, survey, first, delivery)
+    tally = _Tally(survey, run.registers)
+    cells = pa.concat_tables(map(tally.add, run.tables())).to_pandas(date_as_object=False)
+    summary = tally.summary(delivery)
+    cells.attrs["notes"] = summary.notes
+    cells.attrs["corrections"] = summary.corrections
     return cells
 
 
@@ -71,24 +85,46 @@ def impute_files(
     start: int | None,
     show: Show,
     helpers: ProcessPool | None,
-) -> tuple[dict[str, int], list[str]]:
-    """Write the cells table of some files. Gives counts of its cells, and the notes for the operator."""
+) -> ImputeSummary:
+    """Write the cells table of some files."""
     check_target(target, inputs=expand(sources))
     show("Reading", 0, 0)
     returns, delivery = receive_without_store(read_returns(sources, survey), survey)
-    counts = Counter(dict.fromkeys(["cells", *STATUS_NAMES[:3], "unresolved", "flagged for review"], 0))
+    run = InMemoryRun(returns, survey, start, delivery, show, helpers)
+    tally = _Tally(survey, run.registers)
+    write_table(map(tally.add, run.tables()), target)
+    return tally.summary(delivery)
 
-    pointed_out: list[pa.Table] = []
 
-    def counted(table: pa.Table) -> pa.Table:
-        statuses = {row["values"]: row["counts"] for row in table["status"].value_counts().to_pylist()}
-        flagged = int(table["flagged"].to_numpy().sum())
-        pointed_out.append(cells_to_point_out(table))
-        counts.update({"cells": len(table), "flagged for review": flagged, **statuses})
-        return table
+class _Tally:
+    """What there is to say of a cells table, gathered a shard at a time."""
 
-    write_table(map(counted, InMemoryRun(returns, survey, start, delivery, show, helpers).tables()), target)
-    return dict(counts), [*delivery.notes, *notes_on_cells(pa.concat_tables(pointed_out), survey.calendar)]
+    def __init__(self, survey: Survey, registers: Registers) -> None:
+        self._calendar = survey.calendar
+        self._counts = Counter(
+            dict.fromkeys(["cells", *STATUS_NAMES[:3], "unresolved", "flagged for review"], 0)
+        )
+        self._pointed_out: list[pa.Table] = []
+        self._overturned: list[Overturned] = []
+        self._corrections = Corrections(survey, registers)
+
+    def add(self, cells: pa.Table) -> pa.Table:
+        """Gives the cells back, to be written."""
+        statuses = {row["values"]: row["counts"] for row in cells["status"].value_counts().to_pylist()}
+        flagged = int(cells["flagged"].to_numpy().sum())
+        self._counts.update({"cells": len(cells), "flagged for review": flagged, **statuses})
+        self._pointed_out.append(cells_to_point_out(cells))
+        self._overturned += overturned_in(cells, self._calendar)
+        self._corrections.add(cells)
+        return cells
+
+    def summary(self, delivery: Delivery) -> ImputeSummary:
+        notes = [
+            *delivery.notes,
+            *notes_on_cells(pa.concat_tables(self._pointed_out), self._calendar),
+            *notes_on_overturned(self._overturned, self._calendar),
+        ]
+        return ImputeSummary(dict(self._counts), notes, self._corrections.lines())
 
 
 class InMemoryRun:
@@ -112,18 +148,19 @@ class InMemoryRun:
                 f"Give an earlier {calendar.noun}, or add the later returns."
             )
         given = [] if delivery is None or delivery.register is None else [Register(delivery.register)]
-        registers, decisions = Registers(calendar, given), delivery.overrides if delivery else []
+        decisions = delivery.overrides if delivery else []
+        self.registers = Registers(calendar, given)
         self.spec = Spec.of(survey, returns.groups)
         self._maker = BlockMaker(
             survey,
             self.spec,
             periods,
             read=lambda series, wanted, _: returns.dense(series, wanted),
-            registers=registers,
+            registers=self.registers,
             history=max(start - periods.start, 0),
             overrides=[(overrides_table(decisions, calendar, run=0), periods.start)] if decisions else [],
             read_auxiliary=lambda *_: [(table, periods.start) for table in returns.auxiliary],
-            successions=registers.successions(returns.series),
+            successions=self.registers.successions(returns.series),
         )
         self._returns, self._show, self._helpers = returns, show, helpers
         self._workers = 1 + (helpers.workers if helpers else 0)
@@ -139,7 +176,8 @@ class InMemoryRun:
         """The cells table, a shard at a time."""
         for imputed in self.results():
             series = self._returns.series.iloc[self.shards[imputed.shard]]
-            yield cells_table(series, self.spec, imputed.block, imputed.cells)
+            cells = with_acceptances(self.spec, series, imputed.block, imputed.cells, self._maker.overrides)
+            yield cells_table(series, self.spec, imputed.block, cells)
 
     def _block(self, shard: int) -> Block:
         return self._maker.block(self._returns.series.iloc[self.shards[shard]])

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from ...config.survey import Survey
 from ...engine.arrays import Floats, Ints, Mask
 from ..store import Store
 from ..store.inputs import Inputs, read_overrides_of, read_registers
+from ..store.published import published_values
 from ..store.returns import stored_returns
 from ..store.runs import InputFile, Retraction
 from ..tables.keys import KEYS, groups_of, keys_table, places, sorted_series
@@ -251,13 +253,21 @@ def _receive_overrides(delivery: Delivery, survey: Survey, given: Sequence[str |
             values[arrived >= 0] = delivery.returns.values[arrived[arrived >= 0]]
         return values, arrived >= 0
 
+    def published(rows: Ints, periods: Ints) -> tuple[Floats, Mask]:
+        return published_values(
+            store, list(survey.variables), keys_table(delivery.series).take(rows), periods
+        )
+
+    read = partial(
+        read_overrides, survey=survey, series=delivery.series, reported=reported, published=published
+    )
     earlier = _stored_overrides(Inputs(store), survey)
     if name := survey.production.overrides:
         path = survey.beside(name)
         if was_retracted(file := describe(path, "overrides"), store):
             delivery.notes.append(f"{file.name} has been retracted, and is not used. Correct it.")
         else:
-            new, listed, notes = read_overrides(path, survey, delivery.series, reported, earlier, given=False)
+            new, listed, notes = read(path, earlier=earlier, given=False)
             delivery.overrides, delivery.files = new, [*delivery.files, file]
             delivery.notes += notes if new else []
             in_force = {override.cell: override for override in earlier}.values()
@@ -270,7 +280,7 @@ def _receive_overrides(delivery: Delivery, survey: Survey, given: Sequence[str |
                 )
     for path in expand(given) if given else []:
         so_far = [*earlier, *delivery.overrides]
-        new, _, notes = read_overrides(path, survey, delivery.series, reported, so_far, given=True)
+        new, _, notes = read(path, earlier=so_far, given=True)
         delivery.overrides += new
         delivery.files.append(describe(path, "overrides"))
         delivery.notes += notes
@@ -298,7 +308,8 @@ def _note_revisions_under_overrides(delivery: Delivery, survey: Survey, earlier:
         delivery.notes.append(
             f"Overrides on returns that have just arrived or changed: {np.sum(rows >= 0):,}, such as "
             f'"{standing[np.argmax(rows >= 0)].cell[0]}". '
-            "A value that was set still stands; a confirmation ends if its value changed."
+            "A value that was set still stands; a confirmation ends if its value changed, and so does an "
+            "acceptance."
         )
     void = [override for override in decided.values() if override.action == VOID]
     names = list(survey.variables)

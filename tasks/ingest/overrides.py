@@ -13,6 +13,7 @@ from ...config.survey import Survey
 from ...engine.arrays import Floats, Ints, Mask
 from ..tables.keys import KEYS, places
 from ..tables.overrides import (
+    ACCEPT,
     ACTIONS,
     CONFIRM,
     IMPUTE,
@@ -31,6 +32,8 @@ from .register import first_present, key_columns, spell_groups
 Lookup = Callable[[Ints, Ints], tuple[Floats, Mask]]
 """From places in the series and periods to the latest returns (row, variable), NaN where there is none,
 and which of them have come with this run."""
+PublishedLookup = Callable[[Ints, Ints], tuple[Floats, Mask]]
+"""From the same to the published values (row, variable), and which of the periods have been published."""
 
 
 def read_overrides(
@@ -38,17 +41,19 @@ def read_overrides(
     survey: Survey,
     series: pd.DataFrame,
     reported: Lookup,
+    published: PublishedLookup,
     earlier: Sequence[Override],
     given: bool,
 ) -> tuple[list[Override], set[Cell], list[str]]:
     """A file's new decisions, all the cells that it speaks of, and notes for the operator.
 
     A file that is `given` for this run, unlike one that every run reads, renews a decision on a return that
-    has been revised since. So does a row that shows the revised value.
+    has been revised since. So does a row that shows the revised value. It also renews the acceptance of a
+    figure that has changed since.
     """
     clues = [*key_columns(survey), "period", "variable", "action", "new_value", "who", "why"]
     table = read_table(path, optional=clues, options=survey.input.for_other_files())
-    form = _Form(table, survey, series)
+    form = _Form(table, survey, series, published)
     known = {override.cell: override for override in earlier if override.file == path.name}
     touched = np.flatnonzero((form.action != "") | ~np.isnan(form.new_value))
     latest, just_arrived = reported(form.series_places(touched), form.period[touched])
@@ -63,7 +68,10 @@ def read_overrides(
         listed |= cells
         renews = [(given and not arrived) or form.shows(row, override.value) for override in decisions]
         fresh = [
-            o for o, renew in zip(decisions, renews, strict=True) if not o.repeats(known.get(o.cell), renew)
+            override
+            for override, renew in zip(decisions, renews, strict=True)
+            if not override.repeats(known.get(override.cell), renew)
+            or (given and override.accepts_another_figure_than(known.get(override.cell)))
         ]
         if decisions[0].action == VOID:
             void |= cells
@@ -73,7 +81,10 @@ def read_overrides(
                     row, "action", "cannot be: there is no such return. Check the unit and the period."
                 )
         for override in fresh:
-            form.check_against_return(row, override)
+            if override.action == ACCEPT:
+                form.check_acceptance(row, override)
+            else:
+                form.check_against_return(row, override)
         new += fresh
     notes = list(table.notes)
     if untouched := len(table) - len(touched):
@@ -84,8 +95,11 @@ def read_overrides(
 class _Form:
     """The columns of an overrides file, such as a review list that has been filled in."""
 
-    def __init__(self, table: Table, survey: Survey, series: pd.DataFrame) -> None:
+    def __init__(
+        self, table: Table, survey: Survey, series: pd.DataFrame, published: PublishedLookup
+    ) -> None:
         self.table, self.survey, self.series = table, survey, series
+        self._look_up_published = published
         unit_columns = first_present(table, "unit", survey.unit)
         period = first_present(table, "period", survey.period)
         group = first_present(table, "group", survey.group)[0] if survey.group else None
@@ -129,8 +143,27 @@ class _Form:
             value = self.new_value[row] if action in WITH_A_NUMBER else about
             cell = (self.unit[row], self.group[row] or None, int(self.period[row]), variable)
             value = None if np.isnan(value) else float(value)
-            overrides.append(Override(cell, action, value, self.who[row], self.why[row], file))
+            accepted = self._figure_accepted(row, variable) if action == ACCEPT else None
+            overrides.append(
+                Override(cell, action, value, self.who[row], self.why[row], file, published=accepted)
+            )
         return overrides
+
+    def check_acceptance(self, row: int, override: Override) -> None:
+        _, _, period, variable = override.cell
+        if override.published is None and row in self._published_now:
+            when = self.survey.calendar.label(period)
+            complaint = f"cannot be: no {variable} was published for {when}. Set a new value."
+            raise self.table.error(row, "action", complaint)
+        typed = self.new_value[row]
+        if not np.isnan(typed) and typed != override.published:
+            complaint = 'is not the published value. Clear this cell, or use the action "set".'
+            raise self.table.error(row, self.value_column, complaint)
+        seen = self._reported_then[row] if self.variable[row] else np.nan
+        reported = np.nan if override.value is None else override.value
+        if not np.isnan(seen) and not np.isclose(seen, reported, rtol=1e-9, atol=0):
+            complaint = "is no longer what the return says. Review the return again, or clear this row."
+            raise self.table.error(row, "reported", complaint)
 
     def check_against_return(self, row: int, override: Override) -> None:
         _, _, period, variable = override.cell
@@ -159,9 +192,31 @@ class _Form:
     @cached_property
     def _reported_then(self) -> Floats:
         """What a review list showed the analyst."""
-        return (
-            self.table.numbers("reported") if self.table.has("reported") else np.full(len(self.table), np.nan)
-        )
+        return self._numbers_if_any("reported")
+
+    @cached_property
+    def _published_then(self) -> Floats:
+        return self._numbers_if_any("published")
+
+    def _numbers_if_any(self, column: str) -> Floats:
+        return self.table.numbers(column) if self.table.has(column) else np.full(len(self.table), np.nan)
+
+    @cached_property
+    def _published_now(self) -> dict[int, dict[str, float]]:
+        """For each row that accepts, unless its period is still to be published: the values by variable."""
+        rows = np.flatnonzero([fold(action) == ACCEPT for action in self.action])
+        values, is_published = self._look_up_published(self.series_places(rows), self.period[rows])
+        return {
+            row: dict(zip(self.survey.variables, own, strict=True))
+            for row, own in zip(rows[is_published].tolist(), values[is_published], strict=True)
+        }
+
+    def _figure_accepted(self, row: int, variable: str) -> float | None:
+        """The one that a review list showed the analyst, or else the one in the store."""
+        figure = self._published_then[row] if self.variable[row] else np.nan
+        if np.isnan(figure) and row in self._published_now:
+            figure = self._published_now[row][variable]
+        return None if np.isnan(figure) else float(figure)
 
     def _action(self, row: int) -> str:
         action = fold(self.action[row]) or SET
@@ -185,6 +240,8 @@ class _Form:
             return names
         if not given and (action in (WITHDRAW, RESCALE, SPREAD) or len(names) == 1):
             return names
+        if not given and action == ACCEPT:
+            return [name for name in names if self._figure_accepted(row, name) is not None] or names
         if not given and action in (CONFIRM, IMPUTE):
             return [name for name in names if not np.isnan(reported[name])] or names
         if not self.table.has("variable"):

@@ -10,8 +10,10 @@ from ..ingest.job import Job
 from ..ingest.planning import waiting_notes
 from ..review.cell_notes import POINTED_OUT, cells_to_point_out, notes_on_cells
 from ..review.counts import Counts, count
+from ..review.guesses import awaiting_a_decision, note_on_other_periods
+from ..review.overturned import notes_on_overturned, overturned_since
 from ..review.review_list import review_period
-from ..review.verdict import Verdict, verdicts_on
+from ..review.verdict import Verdict, periods_covered, verdicts_on
 from ..review.vintage import Vintage, open_vintage
 from ..review.wording import aligned, number, percent, records
 from ..store import Run, Store, database, layout, writing
@@ -153,11 +155,27 @@ def report(job: Job) -> RunSummary:
             notes += notes_on_cells(cells_to_point_out(cells), calendar)
         judged = range(min(max(periods.start, last.start), first_new, periods[-1]), periods.stop)
         verdicts = verdicts_on(vintage, judged).verdicts
+        notes += _notes_on_guesses(vintage, added, judged)
         changes = _changes(vintage, first_new) if added and (request.dry_run or request.retract) else ()
     must_be_ready = job.survey.production.require_ready and not (request.retract or request.dry_run)
     return RunSummary(
         store, added, counts, page, tuple(verdicts), tuple(notes), changes, request.dry_run, must_be_ready
     )
+
+
+def _notes_on_guesses(vintage: Vintage, added: tuple[Run, ...], judged: range) -> list[str]:
+    """In the periods that were computed, start-up history included."""
+    first = min((run.periods.start for run in added if run.periods), default=None)
+    if first is None:
+        return []
+    latest = vintage.run.latest
+    notes = notes_on_overturned(overturned_since(vintage, first), vintage.calendar, latest)
+    covered = periods_covered(vintage, judged)
+    if first in covered and latest in covered:
+        return notes
+    guesses = awaiting_a_decision(vintage, range(first, latest + 1))
+    unseen = [guess for guess in guesses if guess.period not in covered]
+    return [*notes, *note_on_other_periods(unseen, vintage.survey)]
 
 
 def _changes(vintage: Vintage, first_new: int) -> tuple[str, ...]:

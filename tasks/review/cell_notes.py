@@ -1,4 +1,4 @@
-"""Notes for the operator on findings that involve another period, or another series, than the cell's own."""
+"""Notes for the operator on findings that involve another series than the cell's own."""
 
 import pandas as pd
 import pyarrow as pa
@@ -8,7 +8,7 @@ from ...engine.panel.reasons import REASON_CODES, Finding
 from ..tables.naming import series_name, some_of
 from ..tables.periods import period_numbers
 
-_FINDINGS = (Finding.NEW_LEVEL_AFTER_CORRECTION, Finding.CHANGED_GROUP, Finding.LIKELY_RECODE)
+_FINDINGS = (Finding.CHANGED_GROUP, Finding.LIKELY_RECODE)
 POINTED_OUT = [code for code in REASON_CODES if Finding[code.partition(":")[0].upper()] in _FINDINGS]
 
 
@@ -22,17 +22,11 @@ def notes_on_cells(cells: pa.Table, calendar: Calendar) -> list[str]:
     rows = cells.to_pandas().assign(period=period_numbers(calendar, cells["period"]) if len(cells) else 0)
     rows["name"] = [f'"{series_name(*key)}"' for key in zip(rows["unit"], rows["group"], strict=True)]
     rows = rows.sort_values(["period", "name"], ascending=[False, True])
-    restored, moved, recoded = (
+    moved, recoded = (
         rows[rows["reason"].str.startswith(finding.name.lower())].drop_duplicates(["name", "period"])
         for finding in _FINDINGS
     )
     notes = []
-    if len(restored):
-        examples = [f"{name} before {calendar.label(period)}" for name, period in _named(restored)]
-        notes.append(
-            "Returns that were corrected, but may have been true, as the next is like them: "
-            f'{some_of(examples)}. If so, put them back with the action "confirm".'
-        )
     if len(moved):
         examples = [f"{name} in {calendar.label(period)}" for name, period in _named(moved)]
         notes.append(

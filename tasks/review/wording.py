@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...config.survey import Survey
 from ...engine.panel.reasons import Finding, reason_wording
+from ..tables.overrides import ACCEPT
 
 BLANK = "–"
 
@@ -33,6 +34,13 @@ def percent(share: float, decimals: int = 1, signed: bool = False) -> str:
     if abs(share) >= 100:
         return "over 9,999%"
     return f"{share:{'+' if signed else ''}z,.{decimals}%}".replace("-", "−")
+
+
+def moved(total: float, change: float, decimals: int | None) -> str:
+    """A total without a change, and with it."""
+    before = total - change
+    share = f" ({percent(change / abs(before), signed=True)})" if before else ""
+    return f"from {number(before, decimals)} to {number(total, decimals)}{share}"
 
 
 def small_percent(share: float) -> str:
@@ -75,6 +83,7 @@ def finding(reason: str, reported: float, expected: float) -> str:
 def decision(row: Mapping[Any, Any]) -> str:
     """From a row of the table `overrides`."""
     done = {
+        "accept": "accepted {}" if math.isnan(row["published"]) else "accepted {} as {}",
         "confirm": "confirmed {}",
         "set": "set {} to {}",
         "impute": "set {} aside, to be estimated",
@@ -83,7 +92,8 @@ def decision(row: Mapping[Any, Any]) -> str:
         "void": "voided the return, with {} {}",
         "withdraw": "withdrew the override of {}",
     }
-    what = done[row["action"]].format(row["variable"], in_full(row["value"]))
+    figure = row["published" if row["action"] == ACCEPT else "value"]
+    what = done[row["action"]].format(row["variable"], in_full(figure))
     return f'{row["who"]} {what}: "{row["why"]}" ({row["state"]})'
 
 

@@ -15,7 +15,7 @@ from ...config.calendar import Calendar
 from ...config.errors import SurveymendError
 from ..tables.checks import CHECKS, MOVEMENTS, RULES
 from ..tables.keys import KEYS
-from ..tables.overrides import OVERRIDES
+from ..tables.overrides import ACCEPT, OVERRIDES
 from ..tables.register import REGISTER
 from . import layout
 from .inputs import Inputs
@@ -92,12 +92,14 @@ def _queries(
         columns = (f"NULL::{t} AS {identifier(c)}" for c, t in zip(nulls.columns, nulls.types, strict=True))
         return f"SELECT {', '.join(columns)} LIMIT 0"
 
+    # The empty table supplies the columns that older runs lack.
+    decisions = f"({scan([], OVERRIDES)}) UNION ALL BY NAME ({scan(files('overrides', runs), OVERRIDES)})"
     return {
         **{table: _held_periods(store, runs, table) or scan([], _SCHEMAS[table]) for table in HELD_BY_PERIOD},
         "revisions": _revisions(store, runs, earlier, "cells", ("unit", "group"), ("status", "reason")),
         "total_revisions": _revisions(store, runs, earlier, "totals", ("level", "group", "domain"), ()),
         "returns": _returns(connection, files("returns", runs), files("restated", runs)),
-        "overrides": _overrides(scan(files("overrides", runs), OVERRIDES), runs),
+        "overrides": _overrides(decisions, runs),
         "register": _register(store.as_of(len(runs))) or scan([], REGISTER),
         "models": scan(latest("models"), KEYS),
         "diagnostics": scan(latest("diagnostics"), KEYS),
@@ -176,10 +178,16 @@ def _overrides(decisions: str, runs: Sequence[Run]) -> str:
         f"({r.number}, {literal(f.name)})" for r in runs for f in r.files if (r.number, f.sha256) in retracted
     ]
     if not files:
-        return _with_state(decisions)
+        return _decisions_with_state(decisions)
     gone = f"(run, file) IN ({', '.join(files)})"
-    kept = _with_state(f"FROM ({decisions}) WHERE NOT {gone}")
+    kept = _decisions_with_state(f"FROM ({decisions}) WHERE NOT {gone}")
     return f"{kept} UNION ALL SELECT *, 'retracted' FROM ({decisions}) WHERE {gone}"
+
+
+def _decisions_with_state(decisions: str) -> str:
+    """An acceptance stands beside an earlier decision on its cell, and any later one replaces it."""
+    others = _with_state(f"FROM ({decisions}) WHERE action != '{ACCEPT}'")
+    return f"{others} UNION ALL FROM ({_with_state(decisions)}) WHERE action = '{ACCEPT}'"
 
 
 def _returns(connection: duckdb.DuckDBPyConnection, files: Sequence[Path], restated: Sequence[Path]) -> str:

@@ -26,12 +26,16 @@ OVERRIDES = pa.schema(
         ("why", pa.string()),
         ("file", pa.string()),
         ("run", pa.int32()),
+        ("published", pa.float64()),
     ]
 )
-ACTIONS = ("confirm", "set", "impute", "spread", "rescale", "void", "withdraw")
-CONFIRM, SET, IMPUTE, SPREAD, RESCALE, VOID, WITHDRAW = ACTIONS
+"""The files of older runs lack `published`."""
+ACTIONS = ("accept", "confirm", "set", "impute", "spread", "rescale", "void", "withdraw")
+ACCEPT, CONFIRM, SET, IMPUTE, SPREAD, RESCALE, VOID, WITHDRAW = ACTIONS
 WITH_A_NUMBER = (SET, SPREAD, RESCALE)
 """The others are about the reported value, and end if a revision changes it."""
+ESTIMATES_DRIFT = 0.05
+"""An estimate moves a little whenever a peer's return does. Within this share, it is the same figure."""
 
 Cell = tuple[str, str | None, int, str]
 """Unit, group, period and variable."""
@@ -48,6 +52,13 @@ class Override:
     file: str
     run: int = 0
     """That stored it; 0 for one that has just been read."""
+    published: float | None = None
+    """The figure that is accepted; None for other actions, and where none had been published yet."""
+
+    def accepts_another_figure_than(self, other: "Override | None") -> bool:
+        if other is None or self.published is None or other.published is None:
+            return False
+        return not is_still_published(np.array(other.published), np.array(self.published))
 
     def repeats(self, other: "Override | None", renews: bool) -> bool:
         """A row that is still in its file is no new decision. One that `renews` is, if its return has
@@ -62,12 +73,18 @@ class Override:
         return self.value == other.value or not (renews or self.action in WITH_A_NUMBER)
 
 
+def is_still_published(accepted: Floats, value: Floats) -> Mask:
+    """Whether each value is the figure that was accepted. Where that is NaN, any value is."""
+    is_near = np.abs(value - accepted) <= ESTIMATES_DRIFT * np.abs(accepted)
+    return is_near | (np.isnan(accepted) & ~np.isnan(value))
+
+
 def overrides_table(overrides: Sequence[Override], calendar: Calendar, run: int) -> pa.Table:
     rows = []
     for override in overrides:
         unit, group, period, variable = override.cell
         decision = (override.action, override.value, override.who, override.why, override.file)
-        rows.append((unit, group, calendar.first_day(period), variable, *decision, run))
+        rows.append((unit, group, calendar.first_day(period), variable, *decision, run, override.published))
     return pa.table([list(column) for column in zip(*rows, strict=True)], schema=OVERRIDES)
 
 
@@ -76,6 +93,7 @@ def overrides_in(table: pa.Table, calendar: Calendar) -> list[Override]:
         Override(
             (row["unit"], row["group"], calendar.period_of(row["period"]), row["variable"]),
             *(row[name] for name in ("action", "value", "who", "why", "file", "run")),
+            published=row.get("published"),
         )
         for row in table.to_pylist()
     ]
@@ -99,7 +117,8 @@ def lay_over(
     """Each table comes with the first period for which it counts; a later decision on a cell replaces an
     earlier.
 
-    A factor holds from its period until the next, beside any other decision, unless it is withdrawn.
+    A factor holds from its period until the next, beside any other decision, unless it is withdrawn. An
+    acceptance changes no value, and replaces nothing.
     """
     action, number = np.full(reported.shape, -1, np.int8), np.full_like(reported, np.nan)
     factor, factors = np.ones_like(reported), defaultdict[tuple[int, int], dict[int, float]](dict)
@@ -108,10 +127,9 @@ def lay_over(
         variable = pd.Index(spec.variables).get_indexer(table["variable"].to_pandas())
         value, kind = table["value"].to_numpy(), pd.Index(ACTIONS).get_indexer(table["action"].to_pandas())
         first = max(periods.start, counts_from)
+        is_laid_over = ~np.isin(kind, (ACTIONS.index(VOID), ACTIONS.index(ACCEPT)))
         # In order, as one run may hold two decisions on a cell.
-        for k in np.flatnonzero(
-            (row >= 0) & (variable >= 0) & (period < periods.stop) & (kind != ACTIONS.index(VOID))
-        ):
+        for k in np.flatnonzero((row >= 0) & (variable >= 0) & (period < periods.stop) & is_laid_over):
             its_factors = factors[row[k], variable[k]]
             if ACTIONS[kind[k]] == RESCALE:
                 its_factors[period[k]] = value[k]

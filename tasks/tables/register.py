@@ -12,7 +12,8 @@ import pyarrow as pa
 from ...config.calendar import Calendar
 from ...engine.arrays import Floats, Ints, Mask
 from ...engine.panel.block import CLOSED, OPEN, UNLISTED
-from .keys import KEYS
+from .keys import KEYS, places
+from .periods import period_numbers
 
 REGISTER = pa.schema([*KEYS, ("opened", pa.date32()), ("closed", pa.date32()), ("weight", pa.float64())])
 """A column of text follows for each domain, and `from`, `to` and `successor` where the file has them."""
@@ -128,6 +129,21 @@ class Registers:
                 within = slice(stretch.start - periods.start, stretch.stop - periods.start)
                 sizes[:, within] = np.append(rows[SIZE].to_numpy(), np.nan)[entries(rows, series), None]
         return sizes
+
+    def weights(self, cells: pa.Table) -> Floats:
+        """The design weight of each row's series in its period; 1 where there is none."""
+        weights = np.ones(len(cells))
+        if not (self.given and len(cells)):
+            return weights
+        series = cells.select(KEYS.names).group_by(KEYS.names, use_threads=False).aggregate([]).to_pandas()
+        of_series = places(series, cells)
+        period = period_numbers(self.calendar, cells["period"])
+        for stretch in self.stretches(range(period.min(), period.max() + 1)):
+            if (rows := self.rows(stretch.start)) is not None:
+                listed = np.append(rows["weight"].to_numpy(), 1.0)[entries(rows, series)]
+                within = (period >= stretch.start) & (period < stretch.stop)
+                weights[within] = np.nan_to_num(listed, nan=1.0)[of_series[within]]
+        return weights
 
     def design(self, series: pd.DataFrame, period: int) -> pd.DataFrame | None:
         """`unit`, `group`, `weight` and the domains of those `series` that are listed for a period."""

@@ -11,6 +11,7 @@ from ...engine.arrays import Ints
 from ...engine.panel.reasons import NOT_DUE, STATUS_NAMES
 from ...engine.totals.exact_sums import sum_by_place
 from ...engine.totals.sums import CellColumns, CellTerms, TotalFigures, TotalSums, total_figures
+from .guesses import is_undecided_guess
 from .keys import unit_numbers
 
 ESTIMATED = ("imputed", "corrected")
@@ -119,6 +120,7 @@ def _cell_columns(cells: pa.Table, series: pd.DataFrame, of_series: Ints) -> Cel
         *(cells[name].to_numpy() for name in ("reported", "value", "lower", "upper", "expected")),
         status=np.array([STATUS_NAMES.index(name) for name in statuses.to_pylist()], np.int8)[status],
         flagged=cells["flagged"].to_numpy(),
+        guessed=is_undecided_guess(cells),
         not_open=np.array([code.startswith(NOT_DUE) for code in reasons.to_pylist()])[reason],
         tested=cells["p_value"].is_valid().to_numpy(),
         weight=series["weight"].to_numpy()[of_series],

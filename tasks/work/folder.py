@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pyarrow import feather
 from pydantic import BaseModel
 
@@ -116,6 +117,10 @@ class WorkFolder:
     def registers(self) -> Registers:
         return read_registers(self.plan.registers, self.survey.calendar)
 
+    @cached_property
+    def overrides(self) -> list[tuple[pa.Table, int]]:
+        return read_overrides_of(self.plan.overrides)
+
     def returns(self, shard: int) -> Block:
         return self._blocks.block(self.series(shard))
 
@@ -132,7 +137,7 @@ class WorkFolder:
             registers=self.registers,
             # Start-up periods are filled from each other only when they are to be published.
             history=max(plan.start - plan.begin, 0) if plan.first < plan.start else 0,
-            overrides=read_overrides_of(plan.overrides),
+            overrides=self.overrides,
             successions=self.registers.successions(all_series.to_pandas()) if self.registers else None,
             read_auxiliary=partial(read_auxiliary_of, self.survey, plan.auxiliary),
             arrivals=[

@@ -37,6 +37,7 @@ def test_impute_writes_the_cells(command, tmp_path):
     (tmp_path / "r.csv").write_text(RETURNS)
     status, said, _ = command("impute", "r.csv", "--survey", "abattoirs", "--out", "cells.csv")
     assert status == 0 and "12 cells, 8 reported, 4 imputed" in said
+    assert said.endswith("Corrections changed no return, and moved no total.\n")
     cells = pd.read_csv("cells.csv", dtype={"unit": str})
     assert cells.iloc[4, :4].tolist() == ["007", "cattle", "2024-02-01", "live_kg"]
     assert cells["value"][4] == pytest.approx(43900, rel=0.01)

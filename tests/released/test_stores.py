@@ -62,6 +62,17 @@ def test_the_commands_that_read_a_store_work_on_each_vintage(run):
     assert "Municipal abattoirs" in Path("report.html").read_text("utf-8")
 
 
+def test_it_takes_an_acceptance():
+    estimate = exported("cells", 3).query("status == 'imputed' and value > 0").sort_values("period").tail(1)
+    estimate[KEYS].assign(action="accept", who="MG", why="plausible").to_csv("accepted.csv", index=False)
+    outcome = run_directly(Request("survey.toml", "store", "2024-11", overrides=["accepted.csv"]))
+    decisions = exported("overrides", outcome.runs[-1].number).set_index("action")
+    assert decisions["published"]["accept"] > 0
+    assert decisions["published"].drop("accept").isna().all()
+    assert "MG accepted" in command("explain", "--unit", estimate["unit"].item(), "--period", "2024-11")
+    assert_vintages_unchanged()
+
+
 def test_it_takes_another_month():
     before = files_of_runs()
     run_directly(Request("survey.toml", "store", "2024-12", ["december.csv"]))

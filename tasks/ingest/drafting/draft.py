@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +11,10 @@ import pandas as pd
 from ....config.errors import InputError
 from ....config.input import Input
 from ....config.loading import parse_survey
-from ....config.survey import UNBOUNDED
+from ....config.survey import UNBOUNDED, Survey
 from ....config.text import plural
-from ....engine.panel.spec import Spec
 from ....engine.rules.proposals import find_means, propose_bounds, propose_decimals, propose_parent
 from ...tables.files import replacing
-from ...tables.keys import group_numbers
 from ...tables.returns import Returns
 from ..reading import expand
 from ..reading.header import Wanted
@@ -36,14 +34,23 @@ _MOST_ROWS = 500_000
 _ANY_SURVEY = ('unit = "u"', 'period = "p"', "variables.v = {}", "[input]")
 
 
+@dataclass(frozen=True)
+class Drafted:
+    summary: str
+    notes: list[str]
+    survey: Survey
+    """As it was written. If it lacks a rule for rows with the same key, the last of them counts."""
+    lacks_rule_for_repeats: bool
+
+
 def draft_survey(
     sources: Sequence[str | Path],
     target: Path,
     given: Roles,
     settings: Sequence[str] = (),
     force: bool = False,
-) -> tuple[str, list[str]]:
-    """Write the draft; return a summary and notes. `settings` are those of `[input]`, as KEY=VALUE."""
+) -> Drafted:
+    """Write the draft. `settings` are those of `[input]`, as KEY=VALUE."""
     paths = expand(sources)
     _check_target(target, paths, force)
     lines = [_setting(text) for text in settings]
@@ -52,8 +59,7 @@ def draft_survey(
     try:
         draft, remarks = _outline(paths[0], given, options, lines)
         # The proposals are made from the returns as `impute` will read them.
-        trial = replace(draft, settings=[*draft.settings, 'repeated = "last"']) if undecided else draft
-        returns = read_returns(paths, parse_survey(trial.text(), "the draft"))
+        returns = read_returns(paths, _as_survey(draft, keep_last=undecided))
     except InputError as error:
         raise InputError(
             f"{error}\n\nNo draft was written. Give init a setting as --input KEY=VALUE (such as --input "
@@ -62,15 +68,19 @@ def draft_survey(
     notes = [note for note in returns.notes if not (undecided and note.startswith(KEPT_LAST))]
     draft, returns = _without_means(draft, returns, remarks) if not given.variables else (draft, returns)
     draft = _with_proposals(draft, returns)
-    failing = _count_failing(draft, returns)
-    if len(notes) < len(returns.notes):
+    lacks_rule = len(notes) < len(returns.notes)
+    survey = _as_survey(draft, keep_last=lacks_rule)
+    if lacks_rule:
         draft = replace(draft, settings=[*draft.settings, CHOOSE_A_RULE])
         notes.append(f"Some rows have the same key. Choose a rule for them under [input] in {target}.")
     with replacing(target) as temporary:
         temporary.write_text(draft.text(), encoding="utf-8")
-    share = failing / len(returns.values)
-    effect = f"As drafted, the edits would change {plural(failing, 'return')} ({share:.1%})."
-    return f"{_summary(returns, draft.roles)} {effect}", [*notes, *remarks]
+    return Drafted(_summary(returns, draft.roles), [*notes, *remarks], survey, lacks_rule)
+
+
+def _as_survey(draft: Draft, keep_last: bool) -> Survey:
+    settings = [*draft.settings, 'repeated = "last"'] if keep_last else draft.settings
+    return parse_survey(replace(draft, settings=settings).text(), "the draft")
 
 
 def _check_target(target: Path, sources: Sequence[Path], force: bool) -> None:
@@ -149,15 +159,6 @@ def _without_means(draft: Draft, returns: Returns, notes: list[str]) -> tuple[Dr
     unused = [*draft.unused, *(columns[at] for at in means)]
     draft = replace(draft, roles=roles, variables=[draft.variables[at] for at in kept], unused=unused)
     return draft, replace(returns, values=returns.values[:, kept])
-
-
-def _count_failing(draft: Draft, returns: Returns) -> int:
-    survey = parse_survey(draft.text(), "the draft")
-    spec, values = Spec.of(survey, returns.groups), returns.values
-    if survey.input.blank == "zero":
-        values = np.where(np.isnan(values).all(axis=1, keepdims=True), values, np.nan_to_num(values))
-    group = group_numbers(returns.series, returns.groups)[returns.row_series]
-    return int(np.count_nonzero(~spec.hold(values[None], group, returns.periods[:1])))
 
 
 def _name_variables(columns: Sequence[str]) -> list[DraftVariable]:

@@ -13,7 +13,9 @@ from ....config.feasibility.rows import Rows
 from ....config.survey import Survey
 from ....engine.panel.spec import Spec
 from ...store.views import period_number
+from ...tables.overrides import ESTIMATES_DRIFT
 from ...tables.totals import ESTIMATED
+from ..guesses import awaiting_a_decision
 from ..review_list import Review
 from ..vintage import Vintage
 from ..wording import decision, finding, records
@@ -45,6 +47,7 @@ def survey_content(vintage: Vintage, review: Review, period: int, groups: Collec
         "periods": [calendar.name(each, short=True) for each in periods],
         "frozen": period < vintage.run.open_from,
         "alpha": survey.edit.alpha,
+        "drift": ESTIMATES_DRIFT,
         "error": review.error,
         "listed": len(review.leading),
         "variables": [_variable(survey, name) for name in names],
@@ -77,6 +80,8 @@ def listed_returns(vintage: Vintage, review: Review, period: int, top: int) -> l
     cells, history = _cells(vintage, period, names, shown), _history(vintage, periods, charted)
     decisions, versions = _earlier_decisions(vintage, survey), _replaced_versions(vintage, period, names)
     peers, returns = PeerChanges(vintage, period), []
+    awaiting = awaiting_a_decision(vintage, range(period, period + 1))
+    guesses = {(guess.unit, guess.group): guess.in_words(survey) for guess in awaiting}
     for first in records(leading):
         rank, own = first["rank"], cells[first["rank"]]
         lead = own[names.get_loc(first["variable"])]
@@ -92,6 +97,7 @@ def listed_returns(vintage: Vintage, review: Review, period: int, top: int) -> l
                 "cells": [own.get(place) for place in range(len(names))],
                 "history": [{"variable": names.get_loc(name), **lines} for name, lines in history[rank]],
                 "peers": peers.of(first["unit"], first["group"], first["variable"], size),
+                "guess": guesses.get((first["unit"], first["group"])),
                 "earlier": decisions[rank],
                 "replaced": versions.get(rank),
             }

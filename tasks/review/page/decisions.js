@@ -6,6 +6,10 @@
 const decisions = new Map();
 
 const isReported = (cell) => cell !== null && cell.reported !== null;
+const isPublished = (cell) => cell !== null && cell.value !== null;
+/** The cells that an action on the whole return is about. */
+const subjectOf = (action) => (action === "accept" ? isPublished : isReported);
+const isPossible = (item, action) => action === "set" || item.cells.some(subjectOf(action));
 const isEstimate = (cell) => !["reported", "overridden"].includes(cell.status);
 /** A kept value can differ from the figure that was sent, as that of a running total does. */
 const asConfirmed = (cell) => (cell.status === "reported" ? cell.value : cell.reported);
@@ -13,7 +17,7 @@ const asConfirmed = (cell) => (cell.status === "reported" ? cell.value : cell.re
 /** The rows for an action on the whole return, or for the `typed` values of "set". */
 function rowsFor(item, action, typed) {
   return item.cells.flatMap((cell, variable) => {
-    if (action !== "set") return isReported(cell) ? [{ variable, action, value: null }] : [];
+    if (action !== "set") return subjectOf(action)(cell) ? [{ variable, action, value: null }] : [];
     if (cell === null) return [];
     const value = typed[variable];
     if (value === null) {
@@ -40,6 +44,7 @@ function outcome(item, rows = []) {
     if (cell === null) return { value: null, isSure: true };
     if (isVoid) return { value: item.replaced?.[variable] ?? cell.expected, isSure: false };
     if (row?.action === "set") return { value: row.value, isSure: true };
+    if (row?.action === "accept") return { value: cell.value, isSure: true };
     if (row?.action === "confirm") return { value: asConfirmed(cell), isSure: true };
     if (row?.action === "impute") return { value: cell.expected, isSure: false };
     return { value: cell.value, isSure: !row && !isEstimate(cell) };

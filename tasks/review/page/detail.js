@@ -1,12 +1,13 @@
 // The chosen return: what is known of it, and the form in which it is decided.
 
 const MEANINGS = {
+  accept: "The published values stand, whether they were reported, corrected or imputed.",
   confirm: "The reported values are right, and are published.",
   set: "The typed values are published. A blank is estimated.",
   impute: "The reported values are set aside, and estimated.",
   void: `This return was not this unit's or this ${survey.noun}'s. An earlier version, or else an estimate, takes its place.`,
 };
-const PAST_TENSE = { confirm: "confirmed", set: "set", impute: "imputed", void: "voided" };
+const PAST_TENSE = { accept: "accepted", confirm: "confirmed", set: "set", impute: "imputed", void: "voided" };
 const FAR_OFF = 2; // times the expected value, or that fraction of it
 
 /** By return, a decision that is begun and not recorded: {action, texts, why, isWarned}. */
@@ -31,6 +32,7 @@ function findingsOf(item) {
   });
   const named = (titles) => (titles.length === variables.length && titles.length > 1 ? "All values" : titles.join(", "));
   const lines = [...alike].map(([finding, titles]) => [element("strong", "", `${named(titles)}: `), `${finding}.`]);
+  if (item.guess) lines.push([element("strong", "", "The verdict waits for a decision. "), item.guess]);
   lines.push(...breaches(item, item.cells.map((cell) => cell?.reported ?? null)).map((each) => [each.text]));
   if (item.p > 0) {
     const chance = item.p < 1e-6 ? "under 0.000001" : rounded(Number(item.p.toPrecision(2)));
@@ -123,7 +125,7 @@ function checkForm(item) {
   }
   for (const button of byId("actions").children) {
     button.ariaPressed = button.dataset.action === action;
-    button.disabled = button.dataset.action !== "set" && !item.cells.some(isReported);
+    button.disabled = !isPossible(item, button.dataset.action);
   }
   byId("record").disabled = !draft;
   byId("record").textContent = draft?.isWarned ? "Record anyway" : "Record";

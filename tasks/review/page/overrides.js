@@ -1,6 +1,6 @@
 // The overrides file: CSV that `surveymend run --overrides` reads, and that this page reads back.
 
-const COLUMNS = ["unit", "group", "period", "variable", "action", "new_value", "reported", "who", "why"];
+const COLUMNS = ["unit", "group", "period", "variable", "action", "new_value", "reported", "published", "who", "why"];
 /** Rows of a loaded file that are for other periods or returns. They are saved again as they came. */
 const carried = new Map();
 
@@ -9,6 +9,8 @@ const quoted = (text) => `"${text.replace(/^'*[=+\-@\t\r]/, "'$&").replaceAll('"
 const unguarded = (text) => text.replace(/^'('*[=+\-@\t\r])/, "$1");
 /** 1.234 could be read as thousands, and 1.2340 cannot. */
 const written = (value) => (value === null ? "" : String(value).replace(/\.\d{3}$/, "$&0"));
+
+const isStillPublished = (accepted, value) => value !== null && Math.abs(value - accepted) <= survey.drift * Math.abs(accepted);
 
 function overridesText() {
   const decided = returns.flatMap((item) => (decisions.get(item) ?? []).map((row) => ({
@@ -19,8 +21,9 @@ function overridesText() {
     variable: variables[row.variable].name,
     new_value: written(row.value),
     reported: written(item.cells[row.variable].reported),
+    published: written(item.cells[row.variable].value),
   })));
-  const field = (row, name) => (/^(new_value|reported)$/.test(name) && !Number.isNaN(+row[name]) ? row[name] : quoted(row[name]));
+  const field = (row, name) => (/^(new_value|reported|published)$/.test(name) && !Number.isNaN(+row[name]) ? row[name] : quoted(row[name]));
   const lines = [...decided, ...carried.values()].map((row) => COLUMNS.map((name) => field(row, name)).join(","));
   return `\ufeff${[COLUMNS.join(","), ...lines].join("\r\n")}\r\n`;
 }
@@ -50,8 +53,10 @@ function readOverrides(text) {
     const item = row.period === survey.period && items.get(JSON.stringify([row.unit, row.group]));
     if (!item) return found.others.push(row);
     const rows = decisionIn(row, item, `Row ${at + 2}`);
-    const isRevised = row.variable && row.reported && +row.reported !== item.cells[rows[0].variable].reported;
-    if (isRevised) found.revised.add(item);
+    const cell = item.cells[rows[0].variable];
+    const isRevised = row.reported && +row.reported !== cell.reported;
+    const isAnotherFigure = rows[0].action === "accept" && row.published && !isStillPublished(+row.published, cell.value);
+    if (row.variable && (isRevised || isAnotherFigure)) found.revised.add(item);
     found.decided.set(item, [...(found.decided.get(item) ?? []), ...rows]);
   });
   for (const item of found.revised) found.decided.delete(item);
@@ -62,9 +67,9 @@ function decisionIn(row, item, place) {
   const action = row.action.toLowerCase() || "set";
   const value = row.new_value === "" ? null : +row.new_value;
   const hasNumber = ["set", "spread", "rescale"].includes(action);
-  const wanted = (cell, at) => cell !== null && (row.variable ? variables[at].name === row.variable : isReported(cell));
+  const wanted = (cell, at) => cell !== null && (row.variable ? variables[at].name === row.variable : subjectOf(action)(cell));
   const places = item.cells.flatMap((cell, at) => (wanted(cell, at) ? [at] : []));
-  if (!hasNumber && !["confirm", "impute", "void", "withdraw"].includes(action)) throw new Error(`${place}: “${row.action}” is not an action.`);
+  if (!hasNumber && !["accept", "confirm", "impute", "void", "withdraw"].includes(action)) throw new Error(`${place}: “${row.action}” is not an action.`);
   if (hasNumber && !Number.isFinite(value)) throw new Error(`${place}: “${row.new_value}” is not a number such as 1234.5.`);
   if (!places.length || (action === "set" && places.length > 1)) throw new Error(`${place}: it names no variable of this return.`);
   if (!row.who || !row.why) throw new Error(`${place}: it needs who decided, and why.`);

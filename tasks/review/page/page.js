@@ -32,7 +32,7 @@ function filterList() {
     item.words ??= searchable([item.unit, item.group, ...item.cells.map((cell) => cell?.finding)].join(" "));
     return words.every((word) => item.words.includes(word));
   };
-  shown = returns.filter((item) => (!kind || item.kind === kind) && (!group || item.group === group)
+  shown = returns.filter((item) => (!kind || item.kind === kind || (kind === "awaited" && item.guess)) && (!group || item.group === group)
     && (!state || decisions.has(item) === (state === "done")) && (!words.length || hasWords(item)));
   byId("rows").style.height = `${shown.length * ROW_HEIGHT}px`;
   const part = shown.length < returns.length ? `${exact(shown.length)} of ` : "";
@@ -46,7 +46,7 @@ function showList() {
   const rows = shown.slice(first, first + Math.ceil(innerHeight / ROW_HEIGHT) + 10).map((item, at) => {
     const decided = decisions.get(item);
     const state = drafts.has(item) ? ["flagged", "✎ unfinished"]
-      : decided ? ["done", `✓ ${PAST_TENSE[actionOf(decided)] ?? "decided"}`] : [item.kind, KINDS[item.kind]];
+      : decided ? ["done", `✓ ${PAST_TENSE[actionOf(decided)] ?? "decided"}`] : [item.kind, item.guess ? "needs a decision" : KINDS[item.kind]];
     const row = element("div", "row",
       element("span", "n soft", String(item.rank)),
       element("span", "", element("strong", "", item.unit), item.group !== null && element("span", "soft", ` · ${item.group}`)),
@@ -120,8 +120,9 @@ function startDraft(action) {
 
 function begin(action) {
   if (!chosen) return;
-  if (action !== "set" && !chosen.cells.some(isReported)) {
-    say(`${chosen.unit} has reported nothing to ${action}. Press Esc, and then S to type a value.`, true);
+  if (!isPossible(chosen, action)) {
+    const lack = action === "accept" ? "no published value" : "reported nothing";
+    say(`${chosen.unit} has ${lack} to ${action}. Press Esc, and then S to type a value.`, true);
     return byId("why").focus(); // so that a reason typed unawares is not taken for more keys
   }
   startDraft(action);
@@ -201,7 +202,7 @@ async function load(file) {
 
 const KEYS = {
   j: () => move(1), arrowdown: () => move(1), k: () => move(-1), arrowup: () => move(-1),
-  c: () => begin("confirm"), s: () => begin("set"), i: () => begin("impute"), v: () => begin("void"), u: undo,
+  a: () => begin("accept"), c: () => begin("confirm"), s: () => begin("set"), i: () => begin("impute"), v: () => begin("void"), u: undo,
   "/": () => byId("search").focus(), "?": () => byId("help").showModal(),
 };
 

@@ -11,7 +11,7 @@ from ....config.text import plural
 from ...tables.periods import period_numbers
 from ..vintage import Vintage
 from ..wording import records
-from . import changes, doubts, quality
+from . import changes, doubts, guesses, quality
 from .facts import Facts
 from .movements import movements_table, notable_totals
 from .outcome import READY, Check, Outcome, Row, Topic, Verdict, stored_verdict, worst_outcome
@@ -46,11 +46,13 @@ def assess(vintage: Vintage, periods: range, warnings: Sequence[str] = ()) -> Ve
         revised = [row for row in facts.revisions if asked or row["period_number"] == period]
         early, early_are_large = doubts.early_returns(facts, period)
         notes += [early] if early else []
-        returns = doubts.influential(facts.doubts[period])
+        guessed = facts.guesses(period)
+        returns = doubts.influential(facts.doubts[period], guessed)
         checks = [
             quality.response(survey, facts.totals[period]),
             changes.movement(facts, totals[period], causes[period]),
-            doubts.large_errors(survey, returns),
+            guesses.undecided(survey, period, guessed),
+            doubts.large_errors(survey, returns, beside_guesses=bool(guessed)),
             changes.turnover(facts, period, causes),
             changes.revisions(facts, vintage.runs_of(period)[-1], revised),
             doubts.open_doubts(facts, period),
@@ -62,7 +64,8 @@ def assess(vintage: Vintage, periods: range, warnings: Sequence[str] = ()) -> Ve
         ]
         if why := facts.accepted.get(period):
             checks = [_with_totals_accepted(check, why) for check in checks]
-        verdicts.append(Verdict(period, _headline(checks, len(returns), vintage.calendar.noun), checks))
+        to_check = len(guessed) + (0 if why else len(returns))
+        verdicts.append(Verdict(period, _headline(checks, to_check, vintage.calendar.noun), checks))
     return Verdicts(verdicts, movements, notes)
 
 
@@ -82,7 +85,8 @@ def verdicts_on(vintage: Vintage, periods: range) -> Verdicts:
 
 
 def _with_totals_accepted(check: Check, why: str) -> Check:
-    if check.outcome is not Outcome.LOOK:
+    """A guess is not settled by this: it needs a decision of its own."""
+    if check.outcome is not Outcome.LOOK or check.topic is Topic.GUESSES:
         return check
     return replace(check, outcome=Outcome.ACCEPTED, detail=f'Accepted: "{why}"')
 
@@ -91,7 +95,7 @@ def _headline(checks: Sequence[Check], returns: int, noun: str) -> str:
     failed = {check.topic for check in checks if check.fails}
     if worst_outcome(checks) is Outcome.HOLD:
         return f"Hold: too much of this {noun} is estimated"
-    if Topic.LARGE_ERRORS in failed:
+    if failed & {Topic.GUESSES, Topic.LARGE_ERRORS}:
         return f"Check {plural(returns, 'return')} before publishing"
     if failed - _QUALITY:
         return "Check the totals before publishing"

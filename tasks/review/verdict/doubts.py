@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from ....config.survey import Survey
 from ....config.text import plural
 from ...tables.naming import series_name, some_of
+from ..guesses import Guess
 from ..wording import percent
 from .facts import Facts
 from .outcome import Check, Outcome, Row, Topic, graded
@@ -19,16 +20,19 @@ _LASTING = ("level_in_doubt", "new_level", "after_sudden_zeros", "likely_recode"
 _EARLY_MINORITY, _EARLY_SHARE = 0.5, 0.02
 
 
-def influential(cells: Sequence[Row]) -> list[Row]:
-    """One cell of each return that wants checking, the weightiest first."""
+def influential(cells: Sequence[Row], guesses: Sequence[Guess]) -> list[Row]:
+    """One cell of each return that wants checking and is not among `guesses`, the weightiest first."""
+    named = {(guess.unit, guess.group, guess.period) for guess in guesses}
     cells = [cell for cell in cells if cell["status"] != "overridden"]
+    cells = [cell for cell in cells if (cell["unit"], cell["group"], cell["period_number"]) not in named]
     found = [cell for cell in cells if _is_large(cell, cell["risk"] or 0)]
     return _one_each([*found, *_tipping([cell for cell in cells if not _is_lasting(cell)], _AT_STAKE)])
 
 
-def large_errors(survey: Survey, returns: Sequence[Row]) -> Check:
+def large_errors(survey: Survey, returns: Sequence[Row], beside_guesses: bool) -> Check:
     if not returns:
-        return Check(Topic.LARGE_ERRORS, Outcome.PASS, "No single return is likely to put a total out.")
+        which = "other" if beside_guesses else "single"
+        return Check(Topic.LARGE_ERRORS, Outcome.PASS, f"No {which} return is likely to put a total out.")
     subject = "One return" if len(returns) == 1 else f"{len(returns):,} returns"
     return Check(
         Topic.LARGE_ERRORS,

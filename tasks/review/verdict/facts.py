@@ -11,6 +11,7 @@ import pyarrow as pa
 from ...store.runs import acceptances
 from ...store.views import connect, date_literal, period_number
 from ...tables.totals import NO_DOMAIN
+from ..guesses import Guess, awaiting_a_decision
 from ..vintage import Vintage
 from .outcome import Row
 
@@ -26,12 +27,23 @@ _DESIGN = pa.schema(
 )
 
 
+def look_back(vintage: Vintage) -> int:
+    """For how many periods a matter that nobody settles counts against later verdicts."""
+    return min(vintage.survey.production.revision_window, vintage.calendar.per_year)
+
+
+def periods_covered(vintage: Vintage, judged: range) -> range:
+    """Those that are judged, and the open ones before them that are no start-up history."""
+    first = max(judged.start - look_back(vintage), vintage.run.start)
+    return range(min(first, judged.start), judged.stop)
+
+
 class Facts:
     """Of `periods`, and of the year before. It gives the vintage a view `weighted` of their cells."""
 
     def __init__(self, vintage: Vintage, periods: range) -> None:
         self.vintage, self.periods, self.calendar = vintage, periods, vintage.calendar
-        self.window = min(vintage.survey.production.revision_window, self.calendar.per_year)
+        self.window = look_back(vintage)
         self._with_window = range(periods.start - self.window, periods.stop)
         self._weigh_cells(range(periods.start - self.calendar.per_year - 1, periods.stop))
 
@@ -69,6 +81,18 @@ class Facts:
                 ON g.period = c.period AND g.variable = c.variable AND g."group" = c."group"
             WHERE c.flagged OR status = 'overridden' OR risk * of_group >= {_SMALLEST_LISTED}"""
         )
+
+    def guesses(self, period: int) -> list[Guess]:
+        """Those that await a decision: the period's own first, and then those of the open ones before it."""
+        covered = periods_covered(self.vintage, range(period, period + 1))
+        return [guess for each in reversed(covered) for guess in self._guesses[each]]
+
+    @cached_property
+    def _guesses(self) -> dict[int, list[Guess]]:
+        found = defaultdict(list[Guess])
+        for guess in awaiting_a_decision(self.vintage, periods_covered(self.vintage, self.periods)):
+            found[guess.period].append(guess)
+        return found
 
     @cached_property
     def lacking(self) -> dict[int, list[Row]]:

@@ -20,6 +20,7 @@ class Topic(StrEnum):
 
     RESPONSE = "Response"
     MOVEMENT = "Movement"
+    GUESSES = "Guesses"
     LARGE_ERRORS = "Large errors"
     UNITS = "Units"
     REVISIONS = "Revisions"
@@ -60,6 +61,15 @@ class Check:
     def fails(self) -> bool:
         return self.outcome in (Outcome.LOOK, Outcome.HOLD)
 
+    @property
+    def listed(self) -> list[str]:
+        """The lines of a detail that is a list."""
+        return self.detail.split("\n") if self.topic is Topic.GUESSES and self.detail else []
+
+    def lines(self) -> list[str]:
+        first = f"{self.name}: {self.finding} {'' if self.listed else self.detail}".strip()
+        return [printable(line) for line in (first, *(f"  {line}" for line in self.listed))]
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -76,11 +86,7 @@ class Verdict:
         return self.outcome is Outcome.PASS
 
     def reasons(self) -> list[str]:
-        return [
-            printable(f"{check.name}: {check.finding} {check.detail}".strip())
-            for check in self.checks
-            if check.outcome is not Outcome.PASS
-        ]
+        return [line for check in self.checks if check.outcome is not Outcome.PASS for line in check.lines()]
 
 
 def worst_outcome(checks: Iterable[Check]) -> Outcome:

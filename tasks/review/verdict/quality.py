@@ -21,9 +21,11 @@ def response(survey: Survey, totals: Sequence[Row]) -> Check:
     finding = f"{percent(share)} of the values are imputed or corrected, {side} the limit of {100 * limit:g}%"
     if share > limit:
         return Check(Topic.RESPONSE, Outcome.HOLD, f"{finding}.")
-    of_total = max((row["imputed_share"] or 0 for row in whole), default=0)
-    if of_total > limit:
-        return Check(Topic.RESPONSE, Outcome.LOOK, f"{finding}, but {percent(of_total)} of a total is.")
+    if over := [row for row in whole if (row["imputed_share"] or 0) > limit]:
+        worst = max(over, key=lambda row: row["imputed_share"])
+        counting = ", counting what guesses took away" if worst["corrected"] else ""
+        finding += f", but {percent(worst['imputed_share'])} of a total is{counting}."
+        return Check(Topic.RESPONSE, Outcome.LOOK, finding)
     return Check(Topic.RESPONSE, Outcome.PASS, f"{finding}.")
 
 

@@ -107,6 +107,27 @@ def test_three_decisions_give_the_totals_that_the_page_showed(office, working):
 
 
 @pytest.mark.slow
+def test_a_guess_that_the_verdict_waits_for_is_found_and_accepted(office, working, visit):
+    query = "FROM cells WHERE unit = 'SLIP' AND period = '2024-12-01' AND status = 'corrected'"
+    before = office.sql(query)
+    totals_before = shown_totals(working)
+    working.select_option("#kind", "awaited")
+    working.focus("#list")
+    find(working, "SLIP cattle")
+    assert "The verdict waits for a decision" in working.inner_text("#findings")
+    working.keyboard.type("aIt was in grams\n")
+    assert shown_totals(working) == totals_before
+
+    file = save(working, office.folder / "decided.csv")
+    assert "Loaded 1 decision" in load(visit(review_page(office)), file)
+    outcome = office.run("2024-12", overrides=[file])
+    after = office.sql(query)
+    assert after["value"].tolist() == before["value"].tolist()
+    assert before["flagged"].any() and not after["flagged"].any()
+    assert '"SLIP (cattle)" in 2024-12' not in "\n".join(outcome.lines())
+
+
+@pytest.mark.slow
 def test_impute_and_void_reach_the_store_and_show_as_earlier_decisions(office, working, visit):
     decide(working, "007 cattle", "i", "Part of the month")
     decide(working, "Hnos cattle", "v", "Another plant's")

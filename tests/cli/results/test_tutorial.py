@@ -17,7 +17,7 @@ DOCS = Path(__file__).resolve().parents[3] / "docs"
 
 def review(page):
     page.fill("#who", "MG")
-    page.keyboard.type("\niHalf of the month only\ncA second line has opened\n")
+    page.keyboard.type("\niHalf of the month only\ncA second line has opened\naIt was in kilograms\n")
     with page.expect_download() as download:
         page.click("#save")
     download.value.save_as(Path.cwd() / download.value.suggested_filename)

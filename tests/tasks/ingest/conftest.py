@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from surveymend.config.loading import load_survey
-from surveymend.tasks.ingest.drafting import Roles, draft_survey
+from surveymend.tasks.in_memory.trial import draft_and_try
+from surveymend.tasks.ingest.drafting import Roles
 from surveymend.tasks.ingest.returns import read_returns
 
 
@@ -26,7 +27,7 @@ def drafted(tmp_path):
         path = tmp_path / name if isinstance(content, str) else content
         if isinstance(content, str):
             path.write_text(content, "utf-8")
-        read.summary, read.notes = draft_survey(
+        read.summary, read.notes = draft_and_try(
             [path], tmp_path / "survey.toml", roles or Roles(), settings, force=True
         )
         read.survey = load_survey(tmp_path / "survey.toml")

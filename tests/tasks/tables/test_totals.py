@@ -75,6 +75,33 @@ def test_weighted_totals_add_up_from_the_cells(level, by):
     assert known["value"].between(known["lower"], known["upper"]).all()
 
 
+@pytest.mark.parametrize(
+    ("reported", "reason", "flagged", "share"),
+    [
+        (15_000, "unit_slip:rescaled", True, 15_000 / 100_000),
+        (1.5, "unit_slip:rescaled", True, 150 / 85_150),
+        (15_000, "unit_slip:rescaled", False, 150 / 85_150),  # accepted
+        (15_000, "declared_periods:share", False, 150 / 85_150),
+        (1e308, "implausible:pooled", True, 1),
+    ],
+)
+def test_the_imputed_share_counts_what_a_guess_took_away(reported, reason, flagged, share):
+    cells = (
+        CELLS.query("group == 'a' and variable == 'x'")
+        .drop_duplicates("unit")[:2]
+        .assign(
+            reported=[85_000, reported],
+            value=[85_000, 150],
+            status=["reported", "corrected"],
+            reason=["accepted", reason],
+            lower=[np.nan, 140],
+            upper=[np.nan, 160],
+            flagged=[False, flagged],
+        )
+    )
+    assert totals_of(cells)["imputed_share"].to_pylist() == pytest.approx([share, share])
+
+
 @settings(max_examples=8)
 @given(st.lists(st.integers(0, 4), min_size=40, max_size=40))
 def test_no_bit_depends_on_shards_or_row_order(shard_of_unit):

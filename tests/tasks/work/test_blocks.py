@@ -173,4 +173,5 @@ def test_the_run_points_out_a_rescaled_month_that_may_have_been_true(office):
     office.returns.loc[during("2024-11", "2024-12"), NAMES] *= 10
     office.run("2024-11", office.months("2023-01", "2024-11"))
     notes = office.run("2024-12", office.months("2024-12")).notes
-    assert any(f'"{UNIT} ({GROUP})" before 2024-12' in note for note in notes)
+    (note,) = (note for note in notes if f'"{UNIT} ({GROUP})" is no longer corrected from 2024-12' in note)
+    assert "in 2024-11 was probably wrong" in note
