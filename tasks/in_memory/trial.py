@@ -19,7 +19,7 @@ from .corrections import Corrections
 from .imputation import InMemoryRun
 
 _MOST_CELLS = 3_000_000
-"""Series times periods times variables. So many take the engine about ten seconds."""
+"""Series times periods times variables. Of a larger file a sample is tried, so that `init` stays quick."""
 
 
 def draft_and_try(

@@ -22,6 +22,7 @@ from .wording import in_full, moved, percent
 
 RETURN = ["period", "unit", "group"]
 _KILOGRAMS_IN_A_POUND = 0.45359237
+_ROUNDING = 1e-3  # in powers of ten; a quarter of a per cent
 _LARGEST_CHANGE = 1e250  # a respondent can send any number, and sums of changes must stay finite
 
 
@@ -55,13 +56,17 @@ class Guess:
 
     @property
     def factor(self) -> float | None:
-        """What the reported value was multiplied by, if it was taken to be in another unit of measure."""
-        if self.reason.partition(":")[2] != Basis.RESCALED.name.lower() or not self.value * self.reported > 0:
+        """What the reported value was multiplied by, if that looks like a change of the unit of measure."""
+        if not self.value * self.reported > 0:
             return None
         log_ratio = math.log10(abs(self.value)) - math.log10(abs(self.reported))
         if self.finding is Finding.POUNDS:
             return _KILOGRAMS_IN_A_POUND if log_ratio < 0 else 1 / _KILOGRAMS_IN_A_POUND
-        return 10.0 ** round(log_ratio)
+        power = round(log_ratio)
+        is_rescaled = self.reason.partition(":")[2] == Basis.RESCALED.name.lower()
+        # A slip in one term of a sum is deduced from the others, and not rescaled.
+        is_exact = abs(log_ratio - power) < _ROUNDING
+        return 10.0**power if power and (is_rescaled or is_exact) else None
 
     def in_words(self, survey: Survey) -> str:
         times = "" if self.factor is None else f" (times {self.factor:.8g})"
