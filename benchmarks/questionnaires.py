@@ -24,7 +24,7 @@ from surveymend.engine.panel.block import Block
 from surveymend.engine.panel.spec import Spec
 from surveymend.engine.panel.workspace import MemoryWorkspace
 from surveymend.engine.pipeline import run_in_memory
-from surveymend.engine.questionnaire.period import PeriodEditor
+from surveymend.engine.screening.repair import Repairer
 
 BANFF = """
 import json, sys, time, banff, pandas
@@ -80,7 +80,6 @@ def against_banff(python: str | None) -> None:
 
         return with_a_clock
 
-    steps = {name: timed(getattr(PeriodEditor, name)) for name in ("_set_aside_single_culprits", "_search")}
     block = Block(
         0,
         values[::10],
@@ -88,7 +87,7 @@ def against_banff(python: str | None) -> None:
         np.zeros(len(failing), int),
         np.arange(len(failing)),
     )
-    with patch.multiple(PeriodEditor, **steps):
+    with patch.object(Repairer, "restore", timed(Repairer.restore)):
         list(
             run_in_memory(
                 MemoryWorkspace(Spec.of(survey, [None]), range(1), [block.periods], lambda _: block)

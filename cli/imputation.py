@@ -82,6 +82,7 @@ def evaluate(
 ) -> None:
     """Hide and corrupt part of your own returns, and score each method against the truth."""
     from ..config.loading import load_survey
+    from ..config.method import METHODS
     from ..tasks.in_memory.evaluation import evaluate_returns, write_scores
     from ..tasks.ingest.reading import expand
     from ..tasks.ingest.returns import read_returns
@@ -93,12 +94,12 @@ def evaluate(
         check_target(target, inputs=expand(files))
     with progress() as show:
         returns = read_returns(files, survey)
-        scores = evaluate_returns(returns, survey, method or survey.methods, months, repeats, seed, show)
+        scores = evaluate_returns(returns, survey, method or list(METHODS), months, repeats, seed, show)
     print_notes(returns.notes)
     tables = {_IMPUTATION: scores.imputation, _EDITING: scores.editing, _LASTING: scores.lasting}
     for heading, table in tables.items():
         out.print(f"\n{heading}\n")
-        if not survey.is_chain and "variable" in table:  # --out has each variable's rows
+        if not survey.is_short and "variable" in table:  # --out has each variable's rows
             table = table[table["variable"] == "all"]
         text = table.to_string(index=False, float_format="{:.3f}".format, na_rep="-")
         out.print(text if len(table) else "No series has so many complete returns in a row: add --months.")

@@ -77,8 +77,6 @@ def forecast(
 
             check_result_target(Store.open(store), out)
         (history, survey, group), notes = series_files.unit_history(store, unit, group), []
-        if column and survey.is_chain:
-            raise InputError("A unit's variables are forecast together. Remove --column.")
         if absent := [name for name in column or () if name not in history]:
             raise InputError(
                 "--column: there is no variable "

@@ -1,6 +1,5 @@
 """The `[edit]` and `[model]` tables: the settings that change the numbers."""
 
-import re
 from collections import Counter
 from typing import Literal, Self
 
@@ -11,22 +10,16 @@ from .errors import InputError, did_you_mean
 from .section import Section
 
 METHODS = {
-    "pooled": "surveymend.engine.methods.pooled:Pooled",
-    "paper": "surveymend.engine.methods.paper:Paper",
-    "carry-forward": "surveymend.engine.methods.office:CarryForward",
-    "ratio-of-means": "surveymend.engine.methods.office:RatioOfMeans",
-    "year-ago": "surveymend.engine.methods.office:YearAgo",
-    "ons-ratio-of-means": "surveymend.engine.ons:RatioOfMeans",
-    "ons-mean-of-ratios": "surveymend.engine.ons:MeanOfRatios",
+    "pooled": "surveymend.engine.forecasters.pooled:Pooled",
+    "paper": "surveymend.engine.forecasters.paper:Paper",
+    "carry-forward": "surveymend.engine.forecasters.office:CarryForward",
+    "ratio-of-means": "surveymend.engine.forecasters.office:RatioOfMeans",
+    "year-ago": "surveymend.engine.forecasters.office:YearAgo",
+    "ons-ratio-of-means": "surveymend.engine.forecasters.ons:RatioOfMeans",
+    "ons-mean-of-ratios": "surveymend.engine.forecasters.ons:MeanOfRatios",
 }
 """The registry: each method's name, and its class. It is here so that a survey file can be checked, and an
 unknown method refused, without loading the engine."""
-QUESTIONNAIRE_METHODS = {
-    name: re.sub(r"\.methods\.\w+", ".questionnaire", path)
-    for name, path in METHODS.items()
-    if name != "paper"
-}
-"""The same for a survey that is no chain."""
 
 
 class Edit(Section):

@@ -1,6 +1,7 @@
 """The survey definition: its columns, its variables, and their bounds and rules."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -11,7 +12,7 @@ from pydantic.json_schema import SkipJsonSchema
 from .calendar import CALENDARS, Calendar
 from .errors import InputError, did_you_mean
 from .input import Input
-from .method import METHODS, QUESTIONNAIRE_METHODS, Dated, Edit, Model, check_method
+from .method import Dated, Edit, Model, check_method
 from .production import Production
 from .rule_checks import Fault, Precision, first_fault
 from .rules import Rule, bound_rules, parse_rule, sign_rule
@@ -23,7 +24,11 @@ PERIODS_COVERED = "(periods covered)"
 RECORDED = "recorded"  # the context in which a survey file that a run has kept is validated
 MOST_VARIABLES, MOST_RULES, MOST_AUXILIARIES = 200, 300, 10
 MOST_CLASSES_BY_BOUNDS = 20  # each class has regressions of its own, which cost time and memory
-LONGEST_CHAIN = 12  # its error localization tries every subset of the variables
+_WEIGHT = re.compile(
+    r"\b(kgs?|kilos?|kilogram(me)?s?|g|gram(me)?s?|k?t|tons?|tonnes?|quintals?|cwt|lbs?|pounds weight)$",
+    re.IGNORECASE,
+)
+_SHORT_FORM = 5  # variables
 _KEYS_OF_AN_AUXILIARY = {"auxiliary", "column", "decimals", "label", "unit"}
 
 
@@ -37,9 +42,9 @@ class Variable(Dated):
     """Its name in the data, where that differs from the variable's."""
     label: str | None = None
     unit: str | None = None
-    """Of measure. With the label it is for people to read, and changes no figure."""
+    """Of measure. Only a variable in a unit of weight can be found to be in pounds for kilograms."""
     count: bool | None = None
-    """Whether the base is a count. Unset: it is if it has no decimals."""
+    """Whether a base is a count. Unset: it is if it has no decimals."""
     stock: bool = False
     """A level at one time, which a running total or a return for several periods does not add up."""
     negative: bool = False
@@ -47,6 +52,14 @@ class Variable(Dated):
     """The weight of changing it: one with 2 is changed about as reluctantly as two with 1."""
     auxiliary: bool = False
     """A predictor, which is never edited, imputed or published."""
+
+    @property
+    def is_count(self) -> bool:
+        return self.decimals == 0 if self.count is None else self.count
+
+    @property
+    def is_weight(self) -> bool:
+        return bool(_WEIGHT.search((self.unit or "").strip()))
 
     @model_validator(mode="after")
     def _check_auxiliary(self) -> Self:
@@ -92,19 +105,15 @@ class Survey(Section):
     def calendar(self) -> Calendar:
         return CALENDARS[self.frequency]
 
+    @property
+    def is_short(self) -> bool:
+        """Pages and lists can show all of a return's values."""
+        return len(self.variables) <= _SHORT_FORM
+
     def title(self, name: str) -> str:
         """A variable as pages show it: Carcass weight (kg). One that has been dropped keeps its name."""
         variable = self.variables.get(name, Variable())
         return (variable.label or name) + (f" ({variable.unit})" if variable.unit else "")
-
-    @property
-    def is_chain(self) -> bool:
-        """One base and a few ratios, with no other rule. Any other survey is a questionnaire."""
-        _, *later = variables = self.variables.values()
-        plain = not (
-            self.rules or self.soft_rules or any(v.negative or v.reliability != 1 for v in variables)
-        )
-        return plain and len(variables) <= LONGEST_CHAIN and all(variable.per for variable in later)
 
     def written_rules(self) -> tuple[Rule, ...]:
         """Those of `[rules]`, and then of `[soft_rules]`."""
@@ -142,11 +151,6 @@ class Survey(Section):
     def size_column(self) -> str | None:
         """The register's, if that is what values are constructed from."""
         return None if self.model.size in self.auxiliaries else self.model.size
-
-    @property
-    def base_is_count(self) -> bool:
-        base = next(iter(self.variables.values()))
-        return base.decimals == 0 if base.count is None else base.count
 
     @property
     def bounded_groups(self) -> tuple[str, ...] | None:
@@ -191,21 +195,8 @@ class Survey(Section):
         """This survey under another imputation method; None keeps its own."""
         if method is None:
             return self
-        model = self.model.model_copy(update={"method": self._offered(check_method(method))})
+        model = self.model.model_copy(update={"method": check_method(method)})
         return self.model_copy(update={"model": model})
-
-    @property
-    def methods(self) -> tuple[str, ...]:
-        """Those that suit it."""
-        return tuple(METHODS if self.is_chain else QUESTIONNAIRE_METHODS)
-
-    def _offered(self, method: str) -> str:
-        if method not in self.methods:
-            raise InputError(
-                f'The method "{method}" needs one base, at most {LONGEST_CHAIN - 1} ratios, and no rules or '
-                f"negative values. Choose one of {', '.join(self.methods)}."
-            )
-        return method
 
     @model_validator(mode="before")
     @classmethod
@@ -263,7 +254,6 @@ class Survey(Section):
                 "input.across: with several variables, say which row or column names them. Add "
                 'variable_column, and value_column = "value".'
             )
-        self._offered(self.model.method)
         self.written_rules()
         return self
 
@@ -280,18 +270,19 @@ class Survey(Section):
 
     @model_validator(mode="after")
     def _check_declarations(self) -> Self:
-        calendar, (base, *ratios) = self.calendar, self.variables
+        calendar = self.calendar
         if self.edit.year_starts > calendar.per_year:
             raise ValueError(f"edit.year_starts: give a {calendar.noun} from 1 to {calendar.per_year}.")
-        if counts := [name for name in ratios if self.variables[name].count is not None]:
-            raise ValueError(f'variables.{counts[0]}: "count" is a setting of the base. Remove it.')
+        for name, variable in self.variables.items():
+            if variable.per and variable.count is not None:
+                raise ValueError(f'variables.{name}: "count" is a setting of a base. Remove it.')
+            if variable.count and variable.decimals != 0:
+                raise ValueError(f"variables.{name}: a count is a whole number. Add decimals = 0.")
         if self.model.size in self.variables:
             raise ValueError(
                 f'model.size: "{self.model.size}" is reported, so a silent unit has none. Name a column of '
                 "the register, or an auxiliary variable."
             )
-        if self.variables[base].count and self.variables[base].decimals != 0:
-            raise ValueError(f"variables.{base}: a count is a whole number. Add decimals = 0.")
         return self
 
     @model_validator(mode="after")

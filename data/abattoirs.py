@@ -13,7 +13,7 @@ import pyarrow as pa
 from ..config.calendar import MONTHLY
 from ..config.loading import load_survey, survey_text
 from ..config.survey import Survey
-from ..engine.arrays import Floats, Ints, Mask
+from ..engine.numerics.arrays import Floats, Ints, Mask
 from .population import SPECIES, STATES, Population, draw_population
 from .reporting import KINDS, draw_gaps, draw_mistakes, draw_spells
 

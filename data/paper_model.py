@@ -3,10 +3,9 @@
 import numpy as np
 
 from ..config.survey import Survey
-from ..engine.arrays import Floats
-from ..engine.autoregression import deterministic_terms
+from ..engine.numerics.arrays import Floats
+from ..engine.numerics.autoregression import deterministic_terms
 from ..engine.panel.spec import Spec
-from ..engine.scales import Scale
 
 _SURVEY = {
     "unit": "unit",
@@ -30,7 +29,9 @@ def simulate_paper_model(series: int, months: int, seed: int = 0) -> tuple[Surve
         changes[month] += (_LAGS[:, None] * changes[month - 3 : month][::-1]).sum(axis=0)
     z = changes.cumsum(axis=0)
     z[..., 0] = z[..., 0].cumsum(axis=0)
-    scale = Scale.paper(Spec.of(survey, [None]).bounds(np.zeros(series, int)))
+    spec = Spec.of(survey, [None])
+    bounds = spec.bounds(np.zeros(series, int))
+    scale = spec.scale(series).as_in_the_paper(bounds.low, bounds.high, spec.bounded)
     return survey, scale.backward(
         z + scale.forward(np.tile([500.0, 200_000, 105_000], (series, 1)))
     ).swapaxes(0, 1)

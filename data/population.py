@@ -6,7 +6,7 @@ import numpy as np
 
 from ..config.calendar import MONTHLY
 from ..config.survey import Survey
-from ..engine.arrays import Floats, Ints, Mask
+from ..engine.numerics.arrays import Floats, Ints, Mask
 
 SPECIES = ("cattle", "goats", "sheep", "swine")
 STATES = (

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..config.calendar import MONTHLY
-from ..engine.arrays import Floats, Ints, Mask
 from ..engine.misreporting import SPELLS
+from ..engine.numerics.arrays import Floats, Ints, Mask
 from .population import Population
 
 Mistake = Callable[[np.random.Generator, Floats, Floats], Floats]

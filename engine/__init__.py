@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .restriction import Restricted, restrict
+    from .numerics.restriction import Restricted, restrict
     from .series.disaggregation import (
         Disaggregation,
         Disaggregations,
@@ -34,13 +34,13 @@ _HOMES = {
     "Disaggregations": "series.disaggregation",
     "Forecast": "series.forecasting",
     "Reconciliation": "series.reconciliation",
-    "Restricted": "restriction",
+    "Restricted": "numerics.restriction",
     "compare_methods": "series.disaggregation",
     "disaggregate": "series.disaggregation",
     "forecast": "series.forecasting",
     "rank_indicators": "series.disaggregation",
     "reconcile": "series.reconciliation",
-    "restrict": "restriction",
+    "restrict": "numerics.restriction",
 }
 
 

@@ -5,14 +5,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .arrays import Floats, Ints, Mask
 from .misreporting import SPELLS
+from .numerics.arrays import Floats, Ints, Mask, rounded
+from .numerics.scales import positive_log
 from .panel.spec import Spec
-from .rules.bounds import rounded
 
 ALL = "all"
 _HIDDEN_WHOLE, _HIDDEN_IN_PART = 0.05, 0.05
 _MOST_IN_A_PATTERN = 12
+_MOST_NAMED = 5  # variables; a wider form has too many patterns of gaps to list
 _SLIPPED, _NUDGED = 0.02, 0.02
 _MISREPORTING = 0.12  # of the series
 _WORST_LASTING_ERROR = np.log(1000)
@@ -30,12 +31,10 @@ class MethodResults(NamedTuple):
 
 
 def scorable(spec: Spec, values: Floats, group: Ints, series: Ints, period: Ints) -> Mask:
-    """Returns that can stand for the truth: complete, sound, in a chain positive, and after another such."""
-    if spec.is_chain:
-        sound = (values > 0).all(axis=1) & spec.bounds(group).hold(values)
-    else:
-        sound = ~np.isnan(values).any(axis=1) & values.any(axis=1)
-        sound &= spec.rulebook.hold(values, group, np.ones(spec.width, bool))
+    """Returns that can stand for the truth: complete, sound, not at rest, and after another such."""
+    sound = ~np.isnan(values).any(axis=1) & values.any(axis=1)
+    sound &= (values[:, ~spec.trees.alone] > 0).all(axis=1)  # a ratio needs both its ends
+    sound &= spec.edits(group, np.ones(spec.width, bool)).hold(values)
     follows = (np.diff(series) == 0) & (np.diff(period) == 1) & sound[:-1]
     return sound & np.r_[False, follows]
 
@@ -85,15 +84,17 @@ def hidden_cells(spec: Spec, truth: Floats, hidden: Mask, out: MethodResults) ->
 def _pattern(spec: Spec, gaps: Mask) -> str:
     if gaps.all():
         return "whole return"
-    return " + ".join(np.array(spec.variables)[gaps]) if spec.is_chain else "part of the return"
+    return " + ".join(np.array(spec.variables)[gaps]) if spec.width <= _MOST_NAMED else "part of the return"
 
 
 def _log_errors(spec: Spec, value: Floats, truth: Floats) -> Floats:
-    """Where zeros and negative values are sound, the log is straightened near zero."""
-    if spec.is_chain:
-        return np.abs(np.log(np.maximum(np.nan_to_num(value), 1e-300) / truth))
-    bend = np.maximum(0.1 * np.median(np.abs(truth), axis=0), np.maximum(spec.step, 1e-9))
-    return np.nan_to_num(np.abs(np.arcsinh(value / bend) - np.arcsinh(truth / bend)), nan=np.inf)
+    """For a variable that is in no ratio, zeros and negative values are sound, so its log is straightened
+    near zero."""
+    bend = np.maximum(0.1 * np.median(np.abs(truth), axis=0), np.maximum(spec.step, 1e-300))
+    straightened = np.abs(np.arcsinh(value / bend) - np.arcsinh(truth / bend))
+    in_logs = np.abs(positive_log(value) - positive_log(truth))
+    is_positive = ~spec.trees.alone | (truth > 0).all(axis=0)
+    return np.nan_to_num(np.where(is_positive, in_logs, straightened), nan=np.inf)
 
 
 def tested_cells(spec: Spec, truth: Floats, slipped: Mask, nudged: Mask, out: MethodResults) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats
+from .numerics.arrays import Floats
 from .screening.priors import POUNDS
 
 

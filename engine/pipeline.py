@@ -9,16 +9,15 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
-from .construction import LevelsFit, construct
-from .imputation.recursion import run_recursion
-from .methods import Described, Fitted, Method, method_of
-from .methods.group_fit import GroupFit
+from .completion.construction import LevelsFit, construct
+from .forecasters import Method, UnitModel, method_of
 from .panel.block import Block, Cells
+from .panel.group_fit import GroupFit
 from .panel.spec import Spec
 from .panel.state import Memory
 from .panel.workspace import MemoryWorkspace, Shard, Workspace
-from .questionnaire.model import ReturnMethod
-from .questionnaire.recursion import run_questionnaire
+from .period import run_periods
+from .screening.first_look import MovesFit, sound_values
 from .screening.hard_edits import apply_edits
 
 T = TypeVar("T")
@@ -37,9 +36,14 @@ class Stages(Protocol[Result]):
     def screen_and_impute(self) -> Result: ...
 
 
-def run(method: type[Fitted], stages: Stages[T]) -> T:
+def fit_passes(method: type[Method]) -> range:
+    """The first look, and then the method's own."""
+    return range(1 + len(method.passes))
+
+
+def run(method: type[Method], stages: Stages[T]) -> T:
     stages.edit()
-    for fit_pass in range(len(method.passes)):
+    for fit_pass in fit_passes(method):
         stages.fit(fit_pass)
         stages.combine(fit_pass)
     return stages.screen_and_impute()
@@ -61,6 +65,8 @@ def fit(workspace: Workspace, shard: int, fit_pass: int) -> None:
     for span in workspace.spans:
         data = Shard(workspace, shard, span)
         memory = Memory(state, len(data.block.group))
+        if fit_pass == 1:
+            data.note(sound_values(data, memory, needs_a_past=method_of(data.spec).follows_a_library))
         for group_fit in _fits(workspace.spec, fit_pass):
             workspace.add(group_fit.tally(data, memory), span, shard)
         state = memory.saved()
@@ -87,7 +93,7 @@ class Imputed:
     shard: int
     block: Block
     cells: Cells
-    model: Described | None
+    model: UnitModel | None
     """As it stands after the span's last period."""
 
 
@@ -107,29 +113,24 @@ def screen_and_impute(workspace: Workspace, shard: int) -> Iterator[Imputed]:
         yield Imputed(shard, data.block, cells, model)
 
 
-def _recursion(data: Shard, memory: Memory) -> tuple[Cells, Described]:
-    kind = method_of(data.spec)
-    if issubclass(kind, Method):
-        model = (method := kind(data.spec)).model(data, memory)
-        cells = run_recursion(data, method, model, memory)
-    else:
-        assert issubclass(kind, ReturnMethod)
-        model = kind().model(data, memory)
-        cells = run_questionnaire(data, model, memory)
+def _recursion(data: Shard, memory: Memory) -> tuple[Cells, UnitModel]:
+    method = method_of(data.spec)(data.spec)
+    model = method.model(data, memory)
+    cells = run_periods(data, method, model, memory)
     if _constructs(data.spec):
         construct(data, cells, memory)
     return cells, model
 
 
 def _fits(spec: Spec, fit_pass: int) -> tuple[GroupFit[Any], ...]:
-    return (
-        *method_of(spec).passes[fit_pass],
-        *([LevelsFit()] if _constructs(spec) and fit_pass == 0 else []),
-    )
+    if fit_pass == 0:
+        return (MovesFit(),)
+    own = method_of(spec).passes[fit_pass - 1]
+    return (*own, LevelsFit()) if _constructs(spec) and fit_pass == 1 else own
 
 
 def _constructs(spec: Spec) -> bool:
-    return spec.model.construction and not method_of(spec).constructs
+    return spec.model.construction and not method_of(spec).follows_a_library
 
 
 def _fit_stage(fit_pass: int) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from ..engine import pipeline
-from ..engine.methods import method_of
+from ..engine.forecasters import method_of
 from ..tasks.edit import edit
 from ..tasks.fit import combine, fit
 from ..tasks.ingest.job import Job, open_job
@@ -82,7 +82,7 @@ class _OnDisk:
     def __init__(self, job: Job, tasks: Tasks, folder: Path, activity: str, show: Show) -> None:
         self._job, self._tasks, self._work = job, tasks, WorkFolder(folder)
         self._activity, self._show, self._done = activity, show, 0
-        rounds = len(method_of(job.survey).passes) + 2
+        rounds = len(pipeline.fit_passes(method_of(job.survey))) + 2
         self._total = rounds * self._work.plan.batches + 1  # the last part is to publish
 
     def edit(self) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..engine import pipeline
-from ..engine.arrays import Ints
+from ..engine.numerics.arrays import Ints
 from ..engine.panel.block import Block, Cells
 from ..engine.panel.spec import Spec
 from .store.parts import part_path

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask
+from ..numerics.arrays import Floats, Ints, Mask
 from .records import Record
 
 UNLISTED, CLOSED, OPEN = 0, 1, 2

@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from ..arrays import Ints
+from ..numerics.arrays import Ints
 
 
 class Status(IntEnum):
@@ -76,6 +76,7 @@ class Finding(_Worded):
         "not reported, and its auxiliary data are so unlike its past that they were not used",
     )
     DEFAULT_LINK = 41, "not reported, and its group has no respondents to make a link from, so the link is 1"
+    POSSIBLY_TRADED_PLACES = 42, "may have traded places with another value; kept, and flagged for review"
 
 
 class Basis(_Worded):
@@ -113,6 +114,7 @@ class Basis(_Worded):
     FORWARD_FROM_ANALYST = 29, "an analyst's earlier value times the group's forward links"
     FORWARD_FROM_CONSTRUCTION = 30, "an earlier constructed value times the group's forward links"
     MOVED_TO_KEEP_RULES = 31, "estimated by the group's link, and moved so that the return keeps its rules"
+    EXCHANGED = 32, "it had traded places with another value, and the two were changed back"
 
 
 STATUS_NAMES = [status.name.lower() for status in Status]

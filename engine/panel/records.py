@@ -6,7 +6,7 @@ from typing import Any, Self, get_type_hints
 
 import numpy as np
 
-from ..arrays import Arrays
+from ..numerics.arrays import Arrays
 
 _field_types = cache(get_type_hints)
 

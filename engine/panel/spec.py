@@ -8,8 +8,11 @@ import numpy as np
 from ...config.calendar import Calendar
 from ...config.method import Edit, Model
 from ...config.survey import Survey
-from ..arrays import Floats, Ints, Mask
+from ..numerics.arrays import Floats, Ints, Mask
+from ..numerics.scales import Scale
+from ..numerics.tree import Trees, trees_of
 from ..rules.bounds import Bounds
+from ..rules.edits import Edits
 from ..rules.rulebook import Rulebook
 from .strata import Strata
 
@@ -21,8 +24,9 @@ class Spec:
     groups: tuple[str | None, ...]
     strata: Strata
     calendar: Calendar
-    parent: tuple[int, ...]
-    """The variable that each is a ratio to; −1 for a base."""
+    trees: Trees
+    """Of the ratios that are declared, but for those of values that may be negative, and those with no
+    bounds whose parent is not always asked."""
     low: Floats
     """(group, variable); the lower bound on the ratio, 0 where there is none."""
     high: Floats
@@ -33,12 +37,17 @@ class Spec:
     """(variable,); it is not summed over periods."""
     asked: tuple[range, ...]
     """The periods in which each variable is asked."""
-    counted: bool
-    """The base is a count."""
+    counted: Mask
+    """(variable,), like the rest; a base of ratios that is a count."""
     signed: Mask
+    bounded: Mask
+    """Its ratio has bounds in some group."""
+    weights: Mask
+    """Its unit of measure is one of weight."""
+    unitless: Mask
+    """It has no declared unit of measure."""
     reliability: Floats
     rulebook: Rulebook
-    is_chain: bool
     edit: Edit
     model: Model
 
@@ -49,23 +58,36 @@ class Spec:
         limits = np.array([[survey.limits(name, group) for name in names] for group in groups], float)
         limits = limits.reshape(len(groups), len(names), 2)
         step = np.array([0.0 if v.decimals is None else 10.0**-v.decimals for v in variables])
+        signed = np.array([v.negative for v in variables])
+        per = [-1 if v.per is None else names.index(v.per) for v in variables]
+        asked = tuple(v.periods(survey.calendar) for v in variables)
+
+        def is_forecast_as_ratio(child: int, above: int) -> bool:
+            always_there = asked[above].start <= asked[child].start and asked[above].stop >= asked[child].stop
+            return not (signed[child] or signed[above]) and (always_there or names[child] in survey.bounds)
+
+        trees = trees_of(
+            tuple(above if is_forecast_as_ratio(k, above) else -1 for k, above in enumerate(per))
+        )
         return cls(
             variables=names,
             auxiliaries=tuple(survey.auxiliaries),
             groups=tuple(groups),
             strata=Strata(survey, groups),
             calendar=survey.calendar,
-            parent=tuple(-1 if v.per is None else names.index(v.per) for v in variables),
+            trees=trees,
             low=limits[..., 0],
             high=limits[..., 1],
             step=step,
             stock=np.array([v.stock for v in variables]),
-            asked=tuple(v.periods(survey.calendar) for v in variables),
-            counted=survey.base_is_count,
-            signed=np.array([v.negative for v in variables]),
+            asked=asked,
+            counted=np.array([v.is_count for v in variables]) & trees.is_root & ~trees.alone,
+            signed=signed,
+            bounded=np.array([name in survey.bounds for name in names]),
+            weights=np.array([v.is_weight for v in variables]),
+            unitless=np.array([v.unit is None for v in variables]),
             reliability=np.array([v.reliability for v in variables]),
             rulebook=Rulebook(survey, groups, step),
-            is_chain=survey.is_chain,
             edit=survey.edit,
             model=survey.model,
         )
@@ -81,11 +103,17 @@ class Spec:
 
     def hold(self, values: Floats, group: Ints, periods: range) -> Mask:
         """(period, series); whether each return (period, series, variable) keeps the hard edits."""
-        if self.is_chain:
-            return self.bounds(group).hold(values)
+        bounds = self.bounds(group)
         each = zip(values, self.is_asked(periods), strict=True)
-        return np.array([self.rulebook.hold(returns, group, asked) for returns, asked in each])
+        return np.array([Edits(self.rulebook, bounds, group, asked).hold(returns) for returns, asked in each])
 
     def bounds(self, group: Ints) -> Bounds:
         low, high = self.low.take(group, axis=0), self.high.take(group, axis=0)
-        return Bounds(self.parent, low, high, self.step, self.counted)
+        return Bounds(self.trees, low, high, self.step, self.signed, self.counted)
+
+    def edits(self, group: Ints, asked: Mask) -> Edits:
+        return Edits(self.rulebook, self.bounds(group), group, asked)
+
+    def scale(self, count: int) -> Scale:
+        """Log ratios along the survey's own trees, for so many returns."""
+        return Scale.plain(self.trees, self.signed, count)

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ..arrays import Arrays, Ints
+from ..numerics.arrays import Arrays, Ints
 from .strata import Strata
 
-STATE_VERSION = 4
+STATE_VERSION = 5
 """Raise it when a change to the engine makes saved state unusable, so that stores replay their returns."""
 _SURVEY, _CLASSES = "survey:", "classes:"
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...config.survey import Survey
-from ..arrays import Floats, Ints, Mask
+from ..numerics.arrays import Floats, Ints, Mask
 
 
 class Strata:

@@ -8,8 +8,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, zero_filled
+from ..numerics.arrays import Floats, Ints, Mask, zero_filled
+from ..numerics.exact_sums import digits
 from .records import Sums
+
+_PLACES = range(-8, 5)  # of `digits`: from 1e-62, below which a figure adds nothing, to 1e39
 
 
 @dataclass(frozen=True)
@@ -114,12 +117,32 @@ def group_sums(group: Ints, groups: int, *terms: Floats | Mask) -> Floats:
     return np.array(sums, float).reshape(len(terms), periods, groups, width)
 
 
-def exact_parts(x: Floats) -> tuple[Floats, Floats]:
-    """The whole and the fractional part, and 0 for NaN. Each adds up exactly, and so the same
-    in any order."""
-    x = zero_filled(x)
-    whole = np.floor(x)
-    return whole, on_grid(x - whole, 30)
+def exact_group_sums(group: Ints, groups: int, values: Floats) -> Tally:
+    """Of values (period, series, variable) of any size, and NaN. Its bins are binary places."""
+    periods, series, width = values.shape
+    terms = digits("", zero_filled(values).ravel())
+    counts = (terms.place >= _PLACES.start) & (terms.place < _PLACES.stop)
+    at, row, variable = np.unravel_index(terms.owner[counts], (periods, series, width))
+    shape = periods, groups, width, len(_PLACES)
+    cell = np.ravel_multi_index((at, group[row], variable, terms.place[counts] - _PLACES.start), shape)
+    sums = np.bincount(cell, terms.amount[counts])
+    used = np.flatnonzero(sums)
+    return Tally(np.array(shape), used, sums[None, used].astype(float))
+
+
+def totals_of(tally: Tally) -> Floats:
+    """(period, group, variable), from `exact_group_sums`."""
+    *shape, places = tally.shape.tolist()
+    return np.bincount(tally.cell // places, tally.sums[0], prod(shape)).reshape(shape).astype(float)
+
+
+def exact_parts(x: Floats) -> list[Floats]:
+    """Parts of numbers from 1e-15 to 1e25, with 0 for NaN. Each adds up exactly, in any order."""
+    rest, parts = zero_filled(x), []
+    for place in range(3, -4, -1):
+        parts.append(np.ldexp(np.trunc(np.ldexp(rest, -26 * place)), 26 * place))
+        rest = rest - parts[-1]
+    return parts
 
 
 def on_grid(x: Floats, bits: int = 20) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Protocol, TypeVar
 
-from ..arrays import Arrays
+from ..numerics.arrays import Arrays
 from ..rules.bounds import Bounds
 from .block import Block, Edited
 from .records import Record, Sums

@@ -1,10 +1,11 @@
 """Hard edits: what each value may be, given the others and the bounds on their ratios."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, every, rows_of
+from ..numerics.arrays import Floats, Ints, Mask, rounded, rows_of, some
+from ..numerics.tree import Trees
 
 _SLACK = 1e-12  # relative; a ratio that sits on its bound must survive floating-point division
 _LEAST_COUNT = 0.5 + 1e-9  # the least that is rounded to one
@@ -14,22 +15,29 @@ _LEAST_COUNT = 0.5 + 1e-9  # the least that is rounded to one
 class Bounds:
     """The bounds of a batch of returns. Values are (..., return, variable), NaN where unknown."""
 
-    parent: tuple[int, ...]
+    trees: Trees
     low: Floats
     """(return, variable)."""
     high: Floats
     step: Floats
-    """(variable,); a reported value stands for any true one within half a step."""
-    counted: bool = False
-    """The base is a count: 0 is exactly none, and anything else is at least one."""
+    """(variable,), like the next two; a reported value stands for any true one within half a step."""
+    signed: Mask
+    counted: Mask
+    """A base that is a count: 0 is exactly none, and anything else is at least one."""
 
     def __getitem__(self, rows: Ints | Mask) -> "Bounds":
-        return Bounds(self.parent, rows_of(self.low, rows), rows_of(self.high, rows), self.step, self.counted)
+        return replace(self, low=rows_of(self.low, rows), high=rows_of(self.high, rows))
 
     def hold(self, values: Floats) -> Mask:
-        """Whether some true values, within rounding and for any unknown ones, keep every bound."""
-        least, most = self._upwards(values, self.step / 2)
-        return every(~(values < 0) & (least <= most * (1 + _SLACK)))
+        """Whether some true values, within rounding and for any unknown ones, keep every bound and sign."""
+        return ~some(self._conflicts(values, self.step / 2))
+
+    def broken(self, values: Floats, play: Floats | float = 0.0) -> Mask:
+        """The negative values, and those of each tree whose bounds cannot hold. Each may be off by `play`,
+        beyond its rounding."""
+        negative = (values < 0) & ~self.signed
+        conflicts = self._conflicts(np.where(negative, np.nan, values), self.step / 2 + play)
+        return negative | (self.trees.any_in_tree(conflicts) & ~np.isnan(values))
 
     def ranges(self, values: Floats, play: Floats) -> tuple[Floats, Floats]:
         """The least and most that each variable can be when known ones may move by `play`.
@@ -38,7 +46,7 @@ class Bounds:
         """
         least, most = self._upwards(values, play)
         with np.errstate(invalid="ignore", over="ignore"):  # 0 × ∞ is no bound, which fmin skips
-            for k, p in list(enumerate(self.parent))[1:]:
+            for k, p in self.trees.links:
                 least[..., k] = np.fmax(least[..., k], least[..., p] * self.low[:, k])
                 most[..., k] = np.fmin(most[..., k], most[..., p] * self.high[:, k])
         return least, most
@@ -48,8 +56,10 @@ class Bounds:
 
         The bounds are kept exactly where a rounded value can do so, and else within rounding.
         """
-        values = known.copy()
-        for k, step in enumerate(self.step):
+        alone = np.where(self.signed, wanted, np.maximum(wanted, 0))
+        values = np.where(np.isnan(known) & self.trees.alone, rounded(alone, self.step) + 0.0, known)
+        for k in np.flatnonzero(~self.trees.alone):
+            step = self.step[k]
             gap = np.isnan(values[:, k]) & ~np.isnan(wanted[:, k])
             if not gap.any():
                 continue
@@ -65,35 +75,24 @@ class Bounds:
 
     def first_breaches(self, values: Floats, fixed: Mask) -> Mask:
         """The paper's rule: trust earlier variables, and blame each later one that conflicts with them."""
-        kept = np.where(fixed, values, np.nan)
-        for k in range(len(self.parent)):
+        kept = np.where(fixed | self.trees.alone, values, np.nan)
+        for k in np.flatnonzero(~self.trees.alone):
             kept[:, k] = values[:, k]
-            kept[~self.hold(kept) & ~fixed[:, k], k] = np.nan
+            kept[self.broken(kept)[:, k] & ~fixed[:, k], k] = np.nan
         return np.isnan(kept) & ~np.isnan(values)
 
-    def rounding_variance(self, values: Floats) -> Floats:
-        """What rounding adds to the variance of the log base and of each log ratio."""
-        relative_step = self.step / np.maximum(values, self.step + 1e-300)
-        own = relative_step**2 / 12  # the variance of a uniform error
-        own[..., 1:] += own[..., list(self.parent[1:])]
-        return own
+    def _conflicts(self, values: Floats, play: Floats) -> Mask:
+        least, most = self._upwards(values, play)
+        return ((values < 0) | (least > most * (1 + _SLACK))) & ~self.signed
 
     def _upwards(self, values: Floats, play: Floats) -> tuple[Floats, Floats]:
-        least, most = np.fmax(values - play, 0), np.fmin(values + play, np.inf)
+        least = np.fmax(values - play, np.where(self.signed, -np.inf, 0))
+        most = np.fmin(values + play, np.inf)
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-            for k, p in reversed(list(enumerate(self.parent))[1:]):
+            for k, p in reversed(self.trees.links):
                 least[..., p] = np.fmax(least[..., p], least[..., k] / self.high[:, k])
                 most[..., p] = np.fmin(most[..., p], most[..., k] / self.low[:, k])
-        if self.counted:
-            least[..., 0] = np.where(least[..., 0] > 0, np.maximum(least[..., 0], _LEAST_COUNT), 0)
+        for k in np.flatnonzero(self.counted):
+            least[..., k] = np.where(least[..., k] > 0, np.maximum(least[..., k], _LEAST_COUNT), 0)
+            most[..., k] = np.where(most[..., k] < _LEAST_COUNT, np.minimum(most[..., k], 0), most[..., k])
         return least, most
-
-
-def rounded(values: Floats, step: Floats | float) -> Floats:
-    """To the reporting precision, as the nearest float to the decimal; a step of 0 leaves them."""
-    if (np.asarray(step) == 1).all():
-        return np.rint(values)
-    step = np.where(np.asarray(step) > 0, step, np.nan)
-    per_one = np.round(1 / np.minimum(step, 1))
-    exact = np.round(values / step) * np.maximum(step, 1) / per_one
-    return np.where(np.isnan(step), values, exact)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...config.survey import UNBOUNDED, Pair
-from ..arrays import Floats, Ints, Mask
+from ..numerics.arrays import Floats, Ints, Mask
 
 FEWEST_RATIOS = 24
 _MOST_DECIMALS = 6

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, zero_filled
+from ..numerics.arrays import Floats, Ints, Mask, rounded, zero_filled
 from ..panel.block import Block
 from ..panel.spec import Spec
 from ..panel.state import Memory
-from ..rules.bounds import rounded
 
 _ESTIMATE, _SHARE, _REPORTED = range(3)
+_NO_FORECAST = 1e-100  # the weight of each period where there is none: they share alike
 # How far last year's pattern counts in a later period's share.
 _LAST_YEARS_WEIGHT, _LAST_YEARS_REACH = 0.5, 2.0
 
@@ -163,7 +163,8 @@ class Apportioner:
         self, slot: int, rows: Ints, amount: Floats, earlier: Ints, later: Ints, expected: Floats
     ) -> Floats:
         recent, kind = self._recent[:, rows], self._kind[:, rows]
-        own = np.where(expected > 0, expected, 1.0)
+        expected = np.abs(expected)
+        own = np.where(expected > 0, expected, _NO_FORECAST)
         left, others = np.where(earlier + later > 0, amount, np.nan), np.zeros_like(own)
         for step in range(1, self._year):
             back, ahead = (slot - step) % self._year, (slot + step) % self._year
@@ -175,9 +176,12 @@ class Apportioner:
             pattern = np.divide(recent[ahead], recent[slot], out=np.ones_like(own), where=both)
             pattern = np.clip(pattern, 1 / _LAST_YEARS_REACH, _LAST_YEARS_REACH) ** _LAST_YEARS_WEIGHT
             others += own * pattern * (step <= later)
-        shares = rounded(left * own / (own + others), self._spec.step)
+        # The values that sums link take one part, so that the sums still hold.
+        rulebook, is_shared = self._spec.rulebook, ~np.isnan(left)
+        own, others = (rulebook.over_blocks(np.add, each * is_shared) for each in (own, others))
+        shares = rounded(left * own / np.where(is_shared, own + others, 1), self._spec.step)
         # A variable takes the same part as the one that it is measured per, so that their ratio is kept.
-        for k, parent in list(enumerate(self._spec.parent))[1:]:
+        for k, parent in self._spec.trees.links:
             alike = (
                 (left[:, parent] > 0)
                 & (earlier[:, k] == earlier[:, parent])

@@ -1,274 +1,196 @@
-"""The rival explanations of a return, each weighed by its chance and by how likely it makes the return.
+"""The errors of a known kind that could explain a return, each weighed against a real move.
 
-The chances depend on the evidence from the series' earlier returns, which evidence.py carries forward.
-Arrays of candidates are (candidate, return, variable).
+An error is tried on the whole return, on the blocks of variables that sums link, and on single values. Each
+block votes for itself, so a return has a dozen candidates however wide its form is.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from enum import IntEnum
-from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, every, greatest, rows_of, some, summed, zero_filled
-from ..rules.bounds import Bounds, rounded
-from ..scales import path_of, positive_log
+from ..numerics.arrays import (
+    ByRow,
+    Floats,
+    Ints,
+    Mask,
+    log_of,
+    some,
+    summed,
+    zero_filled,
+)
+from ..numerics.surprise import JUMP, Baseline, Surprise, jump_density, t_density
+from ..panel.spec import Spec
+from ..rules.edits import Edits
 from . import priors as p
-from .surprise import Baseline, Surprise, jump_density
+from .sent import Sent, Usual
+
+_IMPOSSIBLE = -20.0  # the log odds against a value that an error would make negative
 
 
-class Explanation(IntEnum):
-    SOUND = 0
-    OLD_LEVEL = 1
-    """Sound, and back at the level before a jump that was accepted."""
-    SEASON = 2
-    """The same jump as a year ago."""
-    JUMP = 3
-    """Real or wrong, and perhaps the start of a new level."""
-    NEW_LEVEL = 4
-    """The same jump as the last return made."""
-    OTHER_UNIT = 5
-    RUNNING_TOTAL = 6
-    SEVERAL_PERIODS = 7
-
-
-ERRORS = (Explanation.OTHER_UNIT, Explanation.RUNNING_TOTAL, Explanation.SEVERAL_PERIODS)
-"""The explanations that say what the true values are."""
+class Kind(IntEnum):
+    NONE = 0
+    OTHER_UNIT = 1
+    RUNNING_TOTAL = 2
+    SEVERAL_PERIODS = 3
+    SIGNS = 4
+    TRADED_PLACES = 5
 
 
 @dataclass(frozen=True)
-class Past:
-    """What each series' earlier returns have left open: (series, variable), or a chance (series,)."""
+class Past(ByRow):
+    """What each series' earlier returns have left open: (series, variable), or (series,) where marked."""
 
-    jump_chance: Floats
-    """That its last return was on another level, and that the next will stay there."""
-    jump: Floats
-    jump_age: Floats
-    """How many returns it has lasted."""
-    slip_odds: Floats
-    """That this jump is a slip into another unit, where its first return left that unclear."""
-    unit_chance: Floats
-    unit_factor: Floats
-    """The log of what is reported over what is true."""
-    running_chance: Floats
-    running_variables: Floats
-    """1 for those that are running totals."""
-    running_level: Floats
-    """From the forecast to the truth if they are: the model may have learnt some before they showed."""
-    several_habit: Floats
-    """That its last return after a silence covered the silent periods."""
-    old_level: Floats
-    """From the level that the model follows to the one that it left; 0 once that is forgotten."""
     last: Floats
     """The last return, as it was sent; 0 for a blank."""
     owed: Floats
     """The sum of the forecasts for the periods since then."""
     year_so_far: Floats
     peak: Floats
-    """The most that it has reported without doubt, or 0."""
-
-    def __getitem__(self, rows: Ints) -> "Past":
-        return Past(**{name: rows_of(array, rows) for name, array in vars(self).items()})
-
-    def __setitem__(self, rows: Ints, part: "Past") -> None:
-        for field in fields(self):
-            getattr(self, field.name)[rows] = getattr(part, field.name)
-
-
-class Rival(NamedTuple):
-    log_weight: Floats
-    """(return,)."""
-    offset: Floats
-    """(return, variable); the part of the distance from the forecast, in logs, that it explains."""
+    """The largest absolute value that was believed, or 0."""
+    trough: Floats
+    """And the smallest that was not zero."""
+    factor: Floats
+    """(series,), like the rest; what the last return was divided by as a slip, or 0."""
+    odds_real: Floats
+    """That this was a real change."""
+    drift: Floats
+    """The sum of the misses of the returns that were so divided."""
+    climb: Floats
+    """How far those returns have moved since the first, in logs."""
+    running_chance: Floats
+    several_habit: Floats
+    """That its last return after a silence covered the silent periods."""
 
 
 @dataclass(frozen=True)
-class Weighing:
-    chance: Floats
-    """(explanation, return)."""
-    offset: Floats
-    """(explanation, return, variable)."""
+class Candidate(ByRow):
+    """(return,), but for the first two."""
+
+    true: Floats
+    cells: Mask
+    kind: Ints
+    factor: Floats
+    """Of a slip: what is reported over what is true."""
+    miss: Floats
+    """Of the true values, from their forecasts, in logs."""
+    log_weight: Floats
+    """Its chance, times the density that it gives the return."""
+    log_real: Floats
+    """The same for a real move of these values."""
+    forced: Mask
+    """The values break a rule as they are, and keep it so."""
+    firm: Mask
+    """It may overrule values that keep the rules."""
+
+    @classmethod
+    def none(cls, values: Floats) -> "Candidate":
+        count = len(values)
+        never, zero = np.full(count, -np.inf), np.zeros(count)
+        no = np.zeros(count, bool)
+        cells, kind = np.zeros(values.shape, bool), np.zeros(count, np.int8)
+        return cls(values.copy(), cells, kind, zero, zero.copy(), never, never.copy(), no, no.copy())
 
 
 class Rivals:
-    """For some returns (return, variable). No explanation may change a `fixed` value."""
+    """For some returns (return, variable). No error may change an analyst's value, or a declared share."""
 
     def __init__(
-        self, baseline: Baseline, bounds: Bounds, past: Past, values: Floats, fixed: Mask, passes: Mask
+        self,
+        spec: Spec,
+        baseline: Baseline,
+        edits: Edits,
+        sent: Sent,
+        usual: Usual,
+        past: Past,
+        established: Mask,
     ) -> None:
-        self._baseline, self._bounds, self._past = baseline, bounds, past
-        self._values, self._fixed, self._passes = values, fixed, passes
-        self._surprise = Surprise(baseline, bounds, values)
-        subtrees = path_of(bounds.parent).T
-        sets = np.concatenate([subtrees, np.eye(len(subtrees))[summed(subtrees) > 1]])
-        self._sets = sets[:, None].repeat(len(values), axis=1)
-        """The variables that may go wrong together: the subtrees, and then each other variable alone."""
-        self._subtrees = self._sets[: len(subtrees)]
-        """Each variable with all that are measured per it; the first is the whole return."""
-        self._directions = self._surprise.in_ratios(self._sets)
-        self._distinct_sets = _distinct((self._sets > 0) & (values > 0))
-        open_chance = past.jump_chance + past.unit_chance + past.running_chance
-        self._fresh = np.maximum(1 - open_chance, 0.01)
-        """The chance that the series is in no spell, so that it is sound unless one starts now."""
+        self.spec, self.baseline, self.edits, self.sent, self.past = spec, baseline, edits, sent, past
+        self.usual = usual
+        self.established, self.values = established, sent.values
+        self.present = np.abs(sent.values) > 0
+        self.surprise = surprise = Surprise(baseline, sent.values, spec.step)
+        self.moved = surprise.trees.along_paths(surprise.residual) * surprise.known
+        """How far each value is from its forecast, in logs."""
+        self.variance = surprise.trees.along_paths(surprise.variance * surprise.known) + ~surprise.known
+        self.growth = self.moved * np.where(spec.signed, np.sign(zero_filled(sent.values)), 1)
+        """The same, away from zero."""
+        self.broken = edits.broken(sent.values) if not sent.passes.all() else np.zeros_like(established)
+        self.best = Candidate.none(sent.values)
+        """The likeliest error. Its `log_real` is that of the likeliest real move along any candidate."""
+        self._totals = np.full((len(Kind), len(sent.values)), -np.inf)
 
-    def weigh(self, season: int) -> Weighing:
-        past, nothing = self._past, np.zeros_like(self._values)
-        last_year = self._baseline.last_year
-        rivals = {
-            Explanation.SOUND: self._as_sent(self._fresh, nothing, inexact=False),
-            Explanation.OLD_LEVEL: self._as_sent(
-                p.BACK_TO_OLD_LEVEL * _matters(past.old_level), past.old_level
-            ),
-            Explanation.SEASON: self._as_sent(
-                p.SAME_AS_LAST_YEAR * self._fresh * _matters(last_year), last_year
-            ),
-            Explanation.JUMP: self._jump(),
-            Explanation.NEW_LEVEL: self._new_level(),
-            Explanation.OTHER_UNIT: self._other_unit(),
-            Explanation.RUNNING_TOTAL: self._running_total(season),
-            Explanation.SEVERAL_PERIODS: self._several_periods(),
-        }
-        log_weight = np.array([rival.log_weight for rival in rivals.values()])
-        weight = np.exp(log_weight - log_weight.max(axis=0))
-        offset = np.array([rival.offset for rival in rivals.values()])
-        return Weighing(weight / sum(weight), offset)
+    def weight_of_best_kind(self) -> Floats:
+        """Rival sets of values under one kind of error do not speak against that kind."""
+        return np.take_along_axis(self._totals, self.best.kind[None].astype(int), axis=0)[0]
 
-    def _as_sent(self, chance: Floats, offset: Floats, inexact: bool = True) -> Rival:
-        if not chance.any():
-            return self._impossible()
-        return Rival(_log(chance * self._passes) + self._surprise.log_density(offset, inexact), offset)
+    def weight_of_errors(self) -> Floats:
+        return np.logaddexp.reduce(self._totals, axis=0)
 
-    def _jump(self) -> Rival:
-        surprise = self._surprise
-        size, density = surprise.along(self._directions)
-        along_sets = _log(p.JUMP * jump_density(size)) + density
-        each_alone = summed(np.log(jump_density(surprise.residual)) * surprise.known)
-        offsets = np.concatenate([size[..., None] * self._sets, (surprise.gap * surprise.known)[None]])
-        return _pooled(np.concatenate([along_sets, np.log(p.SCATTERED_JUMP) + each_alone[None]]), offsets)
-
-    def _new_level(self) -> Rival:
-        """It may break the bounds: an error of no known kind can last too."""
-        past = self._past
-        if not past.jump_chance.any():
-            return self._impossible()
-        return Rival(_log(past.jump_chance) + self._surprise.log_density(past.jump, inexact=True), past.jump)
-
-    def _other_unit(self) -> Rival:
-        past, positive = self._past, self._values > 0
-        sizes, chances, _ = (np.array(column)[:, None, None] for column in zip(*p.FACTORS, strict=True))
-        whole = every((self._sets > 0) | ~positive)
-        as_large_before = every(~(self._values > 2 * past.peak))
-        in_pounds, with_base = np.abs(np.log(sizes)) < 1, self._sets[:, :1, 0] > 0
-        chance = chances * np.where(in_pounds & with_base, p.POUNDS_IN_BASE * (not self._bounds.counted), 1)
-        chance = chance * np.where(whole & (sizes < 1), p.COLLAPSE, 1)
-        chance = chance * np.where(whole & (sizes > 1) & as_large_before, p.RECOVERY, 1)
-        # With so short a past, it is as likely that the first returns were too large.
-        young = self._passes & (self._baseline.seen < p.SETTLED)
-        chance = chance * self._fresh * ~(young & (sizes < 100))
-        chance = chance * self._distinct_sets
-        if self._bounds.counted:
-            # A very small count can really grow that much, so only its round multiples look like slips.
-            count = self._values[:, 0] / sizes
-            chance = chance * ~(with_base & (sizes > 1) & (count < p.SMALL_COUNT) & (count % 1 != 0))
-
-        surprise, slips, going_on = self._surprise, np.log(sizes)[..., None], past.unit_factor
-        if_new = surprise.beside_other_jumps(slips * self._directions, slips)
-        if_going_on = surprise.beside_other_jumps(
-            surprise.in_ratios(going_on), greatest(np.abs(going_on))[:, None]
+    def together(
+        self,
+        rows: Ints,
+        kind: Kind,
+        true: Floats,
+        cells: Mask,
+        size: Floats,
+        chance: Floats,
+        play: Floats,
+        goes_on: Mask,
+    ) -> tuple[Candidate, Surprise, Floats]:
+        """An error that has moved `cells` by about `size`; the surprise that is left, and the spread of their
+        common move."""
+        true = np.where(cells, true, self.values[rows])
+        after = Surprise(self.baseline[rows], true, self.spec.step + 2 * play)
+        move = after.along(cells)
+        spread = np.minimum(move.spread, 10)
+        reach = p.FITS * spread + p.FITS_BESIDES * np.abs(size)
+        fits = np.abs(move.size) <= np.where(goes_on, np.maximum(reach, p.GOES_ON), reach)
+        possible, forced = self.under_the_rules(rows, true, cells, play)
+        as_error = chance * t_density(move.size, spread**2) * (fits & possible)
+        as_real = t_density(move.size + size, spread**2) + JUMP * jump_density(move.size + size)
+        weight = (after.in_ratios(cells * 1.0) != 0) / after.variance
+        is_established = 2 * summed(weight * self.established[rows]) > summed(weight)
+        found = Candidate(
+            true=true,
+            cells=cells,
+            kind=np.full(len(rows), kind, np.int8),
+            factor=np.zeros(len(rows)),
+            miss=move.size,
+            log_weight=move.log_fit + log_of(as_error),
+            log_real=move.log_fit + log_of(as_real),
+            forced=forced,
+            firm=is_established,
         )
-        return self._error(
-            np.concatenate([*chance, past.unit_chance[None]]),
-            np.concatenate([*(slips * self._sets), going_on[None]]),
-            np.concatenate([*if_new, if_going_on[None]]),
+        return found, after, spread
+
+    def under_the_rules(
+        self, rows: Ints, true: Floats, cells: Mask, play: Floats | None
+    ) -> tuple[Mask, Mask]:
+        """(return,); whether the true values may be so, and whether they mend a rule."""
+        sent, before = self.sent[rows], self.broken[rows]
+        after = self.edits[rows].broken(true, play)
+        possible = ~some(after & (cells | ~before)) & ~some(cells & (sent.by_analyst | sent.declared))
+        possible &= some(cells & (true != 0))
+        return possible, some(before & cells)
+
+    def gain(self, rows: Ints, true: Floats) -> Floats:
+        """The log of how much likelier each value is as `true` than as it was sent."""
+        baseline, variance = self.baseline[rows], self.variance[rows]
+        step = baseline.logs_of(np.where(true == 0, self.spec.step / 4, true)) - baseline.logs_of(
+            self.values[rows]
         )
+        moved = self.moved[rows]
+        gain = np.log(t_density(moved + step, variance) / t_density(moved, variance))
+        return np.where(np.isnan(gain), _IMPOSSIBLE * (true < 0), gain) * self.surprise.known[rows]
 
-    def _running_total(self, season: int) -> Rival:
-        past, values = self._past, self._values
-        going_on = past.running_variables > 0
-        if season == 0:  # the total starts again, so it is the period's own value
-            earlier = np.zeros_like(values)[None]
-            summed_up = going_on[None]
-            chance = past.running_chance[None]
-        else:
-            starts = p.RUNNING_FROM_NEW_YEAR if season == 1 else p.RUNNING_LATER
-            from_last = self._summed_chance(starts * self._fresh)
-            from_new_year = self._summed_chance(p.RUNNING_LATER * self._fresh * (season > 1))
-            chance = np.concatenate([past.running_chance[None], from_last, from_new_year])
-            subtrees = self._subtrees > 0
-            summed_up = np.concatenate([going_on[None], subtrees, subtrees])
-            since_new_year = np.maximum(past.year_so_far - past.owed, 0)
-            earlier = np.repeat([past.last, since_new_year], [1 + len(subtrees), len(subtrees)], axis=0)
-        increase = positive_log(values - earlier * summed_up)
-        magnified = zero_filled(positive_log(values) - increase)
-        # That is the log Jacobian. It counts once: a ratio that never moves is as steady either way.
-        chance = chance * ~some((values > 0) & np.isnan(increase))
-        chance = chance * (some(magnified > 0) | (season == 0))
-        offsets = magnified + self._silence() * summed_up * (season > 0)
-        distances = offsets.copy()
-        distances[0] += past.running_level
-        return self._error(chance, offsets, self._surprise.log_density(distances) + greatest(magnified))
+    def vote(self, gain: Floats) -> Mask:
+        return self.spec.rulebook.over_blocks(np.add, gain) > 0
 
-    def _several_periods(self) -> Rival:
-        past = self._past
-        after_silence = some(past.owed > 0) & (self._baseline.seen >= p.SETTLED)
-        if not after_silence.any():
-            return self._impossible()
-        chance = np.maximum(p.SEVERAL_PERIODS_AGAIN * past.several_habit, p.SEVERAL_PERIODS)
-        chance = self._summed_chance(chance * self._fresh * after_silence)
-        offsets = self._silence() * self._subtrees
-        return self._error(chance, offsets, self._surprise.log_density(offsets))
-
-    def _silence(self) -> Floats:
-        """The log of the forecasts' sum since the last return, over this period's own."""
-        return np.log1p(self._past.owed * np.exp(-self._baseline.logs))
-
-    def _summed_chance(self, chance: Floats) -> Floats:
-        """(subtree, return)."""
-        share = np.where(np.arange(len(self._subtrees)) == 0, 1, p.STOCKS)[:, None]
-        return share * chance * self._distinct_sets[: len(self._subtrees)]
-
-    def _error(self, chance: Floats, offsets: Floats, log_density: Floats) -> Rival:
-        """An explanation under which the true values are the reported ones less the offset."""
-        positive = self._values > 0
-        if self._fixed.any():
-            chance = chance * ~some((offsets != 0) & self._fixed & positive)
-        rival = _pooled(_log(chance) + log_density, offsets)
-        true = corrected(self._values, rival.offset, self._bounds)
-        possible = self._bounds.hold(true) & ~some(positive & (true == 0))
-        return Rival(np.where(possible, rival.log_weight, -np.inf), rival.offset)
-
-    def _impossible(self) -> Rival:
-        return Rival(np.full(len(self._values), -np.inf), np.zeros_like(self._values))
-
-
-def corrected(values: Floats, offset: Floats, bounds: Bounds) -> Floats:
-    """To 13 digits, so that a power of ten or a difference comes out exactly."""
-    true = values * np.exp(-offset)
-    places = 10.0 ** np.clip(12 - np.floor(np.log10(np.where(true > 0, true, 1))), -22, 22)
-    true = np.where(places >= 1, np.round(true * places) / places, true)
-    return np.where((offset != 0) & (values > 0), rounded(true, bounds.step), values)
-
-
-def _matters(offset: Floats) -> Mask:
-    return some(np.abs(offset) > p.MATERIAL)
-
-
-def _distinct(sets: Mask) -> Mask:
-    """(set, return); where gaps have left a set empty, or the same as an earlier one, it is no rival."""
-    code = sets @ 2 ** np.arange(sets.shape[-1])  # a bit for each variable
-    same = (code[:, None] == code) & np.tri(len(sets), k=-1, dtype=bool)[..., None]
-    return (code > 0) & ~same.any(axis=1)
-
-
-def _pooled(log_weights: Floats, offsets: Floats) -> Rival:
-    """The candidates' weights together, with the best one's offset."""
-    count = log_weights.shape[1]
-    best = log_weights.argmax(axis=0) * count + np.arange(count)
-    most = log_weights.take(best)
-    share = np.exp(log_weights - np.where(np.isfinite(most), most, 0))
-    return Rival(most + _log(sum(share)), rows_of(offsets.reshape(-1, offsets.shape[-1]), best))
-
-
-def _log(chance: Floats | int) -> Floats:
-    with np.errstate(divide="ignore"):
-        return np.log(chance)
+    def enter(self, rows: Ints, found: Candidate) -> None:
+        best, cell = self.best, (found.kind.astype(int), rows)
+        self._totals[cell] = np.logaddexp(self._totals[cell], found.log_weight)
+        real = np.maximum(best.log_real[rows], found.log_real)
+        better = found.log_weight > best.log_weight[rows]
+        best[rows[better]] = found[better]
+        best.log_real[rows] = real

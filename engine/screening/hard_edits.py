@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from ..arrays import Floats, by_period
+from ..numerics.arrays import Floats, by_period, rounded
 from ..panel.block import Block, Edited
 from ..panel.reasons import Basis
 from ..panel.spec import Spec
-from ..rules.bounds import rounded
 
 
 def apply_edits(spec: Spec, block: Block) -> Edited:

@@ -5,18 +5,18 @@ from math import log
 from typing import ClassVar, Self
 
 from ...config.method import Edit
-from ..arrays import Floats, Mask
-from ..return_forecast import ReturnForecast
-from ..rules import localization
-from ..rules.bounds import Bounds
 
 
 @dataclass(frozen=True)
 class Policy:
-    """The survey's `[edit]` settings over a method's defaults. Arrays are (return, variable)."""
+    """The survey's `[edit]` settings over a method's defaults."""
 
     clips_by_default: ClassVar[bool] = False
     undoes_slips_by_default: ClassVar[bool] = False
+    trusts_earlier_variables: ClassVar[bool] = False
+    """When it clips, it blames each later variable that conflicts with them, and changes no sign."""
+    tests_whole_return: ClassVar[bool] = False
+    """A return that fails the test is suspect in all its values."""
     least_jump: ClassVar[float] = log(2)
     """In logs. A smaller jump of no known kind is learnt as it is published, as the methods'
     definitions say."""
@@ -36,11 +36,3 @@ class Policy:
             undo_slips=cls.undoes_slips_by_default if edit.undo_slips is None else edit.undo_slips,
             alpha=edit.alpha,
         )
-
-    def out_of_bounds(self, forecast: ReturnForecast, bounds: Bounds, values: Floats, fixed: Mask) -> Mask:
-        """The values to blame in returns that break a bound."""
-        return localization.localize(forecast, bounds, values, fixed)[0]
-
-    def incompatible(self, forecast: ReturnForecast, values: Floats, fixed: Mask) -> Mask:
-        """The values to blame in returns that fail the test."""
-        return localization.suspects(forecast, values, fixed, self.alpha)

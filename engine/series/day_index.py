@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...config.calendar import MONTHLY, WEEKLY, read_period, read_span, span_label
 from ...config.errors import InputError
-from ..arrays import Floats, Ints
+from ..numerics.arrays import Floats, Ints
 from .period_index import calendar_of, filled_rows, regular, spans
 
 WEEK = 7

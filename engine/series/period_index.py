@@ -17,7 +17,7 @@ from ...config.calendar import (
     read_span,
 )
 from ...config.errors import InputError
-from ..arrays import Floats, Ints
+from ..numerics.arrays import Floats, Ints
 
 _BY_CODE = {"M": MONTHLY, "Q": QUARTERLY, "Y": ANNUAL}
 """By the first letter of a pandas frequency."""

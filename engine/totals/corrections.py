@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints, Mask
+from ..numerics.arrays import Floats, Ints, Mask
 
 MATERIAL = 0.01
 """Corrections that move a total by this share need an analyst's decision."""

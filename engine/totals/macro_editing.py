@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, middle_pair
+from ..numerics.arrays import Floats, Ints, Mask, middle_pair
 
 YEARS_USED = 8
 _SEASONAL_YEARS, _SCALE_YEARS, _FEWEST_FOR_A_SCALE = 3, 3, 12
+_LARGEST_LOG = 200.0  # keeps a product of two powers finite
 _SEASONAL_WEIGHTS = np.array([0.0, 0.5, 1.0])
 _DEVIATIONS, _NARROWEST = 3.0, 0.03
 _FIRST_GUESS = 0.08
@@ -42,8 +43,10 @@ def predict_totals(totals: Floats, per_year: int, vouched: Floats, accepted: Mas
     off, since = np.zeros(totals.shape, bool), np.zeros(totals.shape, int)
     trusted = np.zeros((count, 2), int)
     for at in range(1, periods):
-        centre = np.exp(logs[rows, trusted] + path[:, at, None] - path[rows, trusted])
-        reach = np.exp(limit[:, at, None] * np.sqrt(at - trusted[:, :1]))
+        centre = np.exp(
+            np.minimum(logs[rows, trusted] + path[:, at, None] - path[rows, trusted], _LARGEST_LOG)
+        )
+        reach = np.exp(np.minimum(limit[:, at, None] * np.sqrt(at - trusted[:, :1]), _LARGEST_LOG))
         low = centre / reach + np.minimum(vouched[:, at, None], 0)
         high = centre * reach + np.maximum(vouched[:, at, None], 0)
         value = np.nan_to_num(totals[:, at, None])

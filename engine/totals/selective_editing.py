@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints, Mask
+from ..numerics.arrays import Floats, Ints, Mask
 
 _INFLUENTIAL = 0.01
 """A return is listed if its likely error is this share of a group's total."""

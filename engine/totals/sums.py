@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints, Mask
+from ..numerics.arrays import Floats, Ints, Mask
+from ..numerics.exact_sums import Digits, digits, whole_numbers
 from ..panel.reasons import STATUS_NAMES, Status
 from ..panel.records import Record
 from .error import ErrorTerms, Surprises, error_shape, total_interval
-from .exact_sums import Digits, digits, whole_numbers
 
 _LARGEST_CUT = 1e250  # a respondent can send any number, and the weighted sum must stay finite
 

@@ -14,7 +14,7 @@ from ...config.loading import load_survey
 from ...config.method import METHODS
 from ...config.survey import Survey
 from ...engine import evaluation as scoring
-from ...engine.arrays import Floats, Ints
+from ...engine.numerics.arrays import Floats, Ints
 from ...engine.panel.spec import Spec
 from ..ingest.returns import frame_returns
 from ..tables.keys import group_numbers
@@ -46,7 +46,6 @@ def evaluate(
 ) -> Evaluation:
     """Score `methods` on the last `months` of `returns`, over `repeats` random draws of the damage."""
     survey = survey if isinstance(survey, Survey) else load_survey(survey)
-    methods = survey.methods if methods == tuple(METHODS) else methods
     return evaluate_returns(frame_returns(returns, survey), survey, methods, months, repeats, seed)
 
 

@@ -11,7 +11,7 @@ from ...config.errors import InputError
 from ...config.loading import load_survey
 from ...config.survey import Survey
 from ...config.text import plural
-from ...engine.arrays import Floats, Mask
+from ...engine.numerics.arrays import Floats, Mask
 from ...engine.panel.spec import Spec
 from ..tables.keys import group_numbers
 from ..tables.returns import Returns

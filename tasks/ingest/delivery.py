@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from ...config.errors import InputError, did_you_mean
 from ...config.survey import Survey
-from ...engine.arrays import Floats, Ints, Mask
+from ...engine.numerics.arrays import Floats, Ints, Mask
 from ..store import Store
 from ..store.inputs import Inputs, read_overrides_of, read_registers
 from ..store.published import published_values

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ...config.survey import Survey
-from ...engine.arrays import Floats, Ints, Mask, some
+from ...engine.numerics.arrays import Floats, Ints, Mask, some
 from ..store import Store
 from ..store.returns import stored_returns
 from ..tables.keys import keys_table

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ...config.errors import did_you_mean
 from ...config.survey import Survey
-from ...engine.arrays import Floats, Ints, Mask
+from ...engine.numerics.arrays import Floats, Ints, Mask
 from ..tables.keys import KEYS, places
 from ..tables.overrides import (
     ACCEPT,

@@ -10,8 +10,8 @@ import pyarrow as pa
 from ...config.calendar import Calendar
 from ...config.errors import InputError, did_you_mean
 from ...config.survey import Survey
-from ...engine.arrays import Ints
-from ...engine.methods import method_of
+from ...engine.forecasters import method_of
+from ...engine.numerics.arrays import Ints
 from ..tables.keys import keys_table, places
 from ..tables.register import ALWAYS, SIZE, SUCCESSOR, Register, Registers, entries
 from .reading import Table, fold, read_table
@@ -138,7 +138,7 @@ def check_coverage(register: pa.Table, series: pd.DataFrame, name: str, survey: 
         example = unlisted["unit"].iloc[0]
         notes.append(f'Series not in the register, which weigh 1: {len(unlisted):,}, such as "{example}".')
     if unheard := sorted(set(register["unit"].to_pylist()) - set(series["unit"].tolist())):
-        constructs = survey.model.construction or method_of(survey).constructs
+        constructs = survey.model.construction or method_of(survey).follows_a_library
         fate = "are constructed" if constructs else "count as due but are not imputed"
         notes.append(
             f"Units in the register that have never sent a return, and so {fate}: {len(unheard):,}, such as "

@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ...config.survey import Survey
-from ...engine.arrays import Floats, Ints
+from ...engine.numerics.arrays import Floats, Ints
 from ..store import Run, Store
 from ..store.parts import read_part
 from ..store.returns import measures_in, stored_returns

@@ -14,7 +14,7 @@ from ...config.calendar import Calendar
 from ...config.errors import InputError
 from ...config.rule_checks import remarks
 from ...config.survey import Survey
-from ...engine.methods import method_of, unread_settings
+from ...engine.forecasters import method_of, unread_settings
 from ...engine.panel.spec import Spec
 from ...engine.rules.linear.proposals import blanks_are_zeros
 from ..tables.auxiliary import auxiliary_names, auxiliary_table
@@ -193,7 +193,7 @@ def first_notes(survey: Survey, returns: Returns, auxiliary: Sequence[pa.Table])
         name for name, has in zip(survey.auxiliaries, given, strict=True) if not (has or name in in_files)
     ]
     notes = [f"The auxiliary variable {name} has no values yet. Check its column's name." for name in absent]
-    if method_of(survey).constructs and not survey.production.register_file:
+    if method_of(survey).follows_a_library and not survey.production.register_file:
         is_last = np.append(np.diff(returns.row_series) > 0, True)
         following = np.where(is_last, returns.periods.stop, np.roll(returns.row_period, -1))
         if (breaks := following > returns.row_period + 1).any():

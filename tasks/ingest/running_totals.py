@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...config.survey import Survey
-from ...engine.arrays import Floats, Ints, Mask, some
+from ...engine.numerics.arrays import Floats, Ints, Mask, some
 from ..store import Store
 from ..store.returns import stored_returns
 from ..tables.naming import named_returns

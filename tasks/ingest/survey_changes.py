@@ -85,14 +85,16 @@ def _check_fits(survey: Survey, old: Survey, groups: Sequence[str], request: Req
 
 def _method(survey: Survey, groups: Sequence[str]) -> tuple[object, ...]:
     """All that figures depend on. Bounds for a group that the store has not met yet are no part of it."""
-    chain: list[object] = [
+    form: list[object] = [
         (name, variable.per, variable.decimals, variable.stock, variable.first, variable.last)
         for name, variable in survey.variables.items()
     ]
-    chain += [(variable.negative, variable.reliability) for variable in survey.variables.values()]
+    form += [
+        (each.negative, each.reliability, each.is_count, each.is_weight) for each in survey.variables.values()
+    ]
     bounds = [survey.limits(name, group) for name in survey.variables for group in groups or [None]]
-    chain += [survey.parent_classes(groups), *survey.auxiliaries]
-    return chain, survey.base_is_count, bounds, survey.written_rules(), survey.edit, survey.model
+    form += [survey.parent_classes(groups), *survey.auxiliaries]
+    return form, bounds, survey.written_rules(), survey.edit, survey.model
 
 
 def _differences(old: Any, new: Any, key: str = "") -> list[str]:

@@ -78,8 +78,8 @@ def _figures(survey: Survey, now: pd.DataFrame) -> list[str]:
 
 
 def _worth_a_word(survey: Survey, now: pd.DataFrame) -> pd.DataFrame:
-    """Of a long questionnaire, only the cells that something happened to."""
-    return now if survey.is_chain else now[now["flagged"].astype(bool) | (now["status"] != "reported")]
+    """Of a long form, only the cells that something happened to."""
+    return now if survey.is_short else now[now["flagged"].astype(bool) | (now["status"] != "reported")]
 
 
 def _rules(survey: Survey, now: pd.DataFrame) -> Iterator[str]:

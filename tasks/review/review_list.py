@@ -95,9 +95,9 @@ def review_period(vintage: Vintage, period: int) -> Review:
         cells = pd.concat([cells, dropped.astype({"group": "str"})], ignore_index=True)
     survey = vintage.survey_of(period)
     review = rank_returns(cells, vintage.design(period), list(survey.variables))
-    if survey.is_chain:
+    if survey.is_short:
         return review
-    # Of a long questionnaire, a form has only the values that a rule picked out, and the weightiest.
+    # Of a long form, the list has only the values that a rule picked out, and the weightiest.
     shown = review.cells["picked"] | review.cells.index.isin(review.leading.index)
     return Review(review.cells[shown], review.error)
 

@@ -49,10 +49,10 @@ def plot(
 
 def _forecast(result: Forecast) -> Figure:
     history, steered = pd.DataFrame(result.history), not result.targets.empty
-    figure, panels = _panels(history.shape[1])
+    figure, panels = _panels(min(history.shape[1], _MOST_PANELS))
     shown = history.iloc[-max(3 * len(result.values), 12) :]
     frames = [result.to_frame(level) for level in _FAN]
-    for axes, name in zip(panels, history.columns, strict=True):
+    for axes, name in zip(panels, history.columns, strict=False):
         own = [frame[frame["variable"] == name] if "variable" in frame else frame for frame in frames]
         days, last = _middles(shown.index[-1:].append(own[0].index)), shown[name].iloc[-1]
         axes.plot(_middles(shown.index), shown[name], color="black", linewidth=1.1, label="history")
@@ -67,6 +67,8 @@ def _forecast(result: Forecast) -> Figure:
             axes.plot(days, free, color=ORANGE, linewidth=1.3, linestyle="--", label="without them")
         axes.set_title(printable(str(name)))
     lines = [result.model]
+    if history.shape[1] > _MOST_PANELS:
+        lines.append(f"The first {_MOST_PANELS} of {history.shape[1]:,} variables")
     if steered:
         texts = "; ".join(result.targets.index[:3]) + ("; …" if len(result.targets) > 3 else "")
         relaxed = ", relaxed" if result.added_variance else ""

@@ -12,7 +12,7 @@ import pyarrow as pa
 from ...config.calendar import MONTHLY, QUARTERLY, span_label
 from ...config.errors import InputError
 from ...config.survey import Survey
-from ...engine.arrays import Ints
+from ...engine.numerics.arrays import Ints
 from ...engine.series.day_index import WEEK, labels_of
 from ...engine.series.period_index import spans
 from ..ingest.reading import Table, read_table

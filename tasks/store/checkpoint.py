@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from pydantic import BaseModel
 
-from ...engine.arrays import Arrays, Ints
+from ...engine.numerics.arrays import Arrays, Ints
 from ...engine.panel.state import STATE_VERSION, regroup, select
 from ...engine.panel.strata import Strata
 from ..tables.files import replacing

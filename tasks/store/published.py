@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...engine.arrays import Floats, Ints, Mask
+from ...engine.numerics.arrays import Floats, Ints, Mask
 from ..tables.periods import period_column
 from .store import Store
 from .views import connect

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from ...config.calendar import Calendar
 from ...config.survey import Survey
-from ...engine.arrays import Floats, Ints, Mask
+from ...engine.numerics.arrays import Floats, Ints, Mask
 from ..tables.keys import keys_table, places
 from ..tables.parquet import write_parquet
 from ..tables.periods import period_column, period_numbers

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...engine.arrays import Mask
+from ...engine.numerics.arrays import Mask
 from ...engine.panel.block import Block, Cells
 from ...engine.panel.spec import Spec
 from .keys import places

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ...config.calendar import Calendar
-from ...engine.arrays import Floats
+from ...engine.numerics.arrays import Floats
 from .keys import keys_table, places
 from .periods import period_column, period_numbers
 from .returns import Returns

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...engine.arrays import Floats, Ints
+from ...engine.numerics.arrays import Floats, Ints
 from ...engine.panel.block import Block, Cells, ModelTable
 from ...engine.panel.reasons import REASON_CODES, STATUS_NAMES
 from ...engine.panel.spec import Spec

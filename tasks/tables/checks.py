@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from ...engine.arrays import Ints
+from ...engine.numerics.arrays import Ints
 from ...engine.panel.spec import Spec
 from .periods import period_column
 

@@ -7,7 +7,7 @@ a new kind of correction is a guess without being listed anywhere.
 import numpy as np
 import pyarrow as pa
 
-from ...engine.arrays import Mask
+from ...engine.numerics.arrays import Mask
 from ...engine.panel.reasons import Basis, Finding
 
 _ASKED_FOR = (Finding.SET_ASIDE, Finding.DECLARED_PERIODS)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...engine.arrays import Ints
+from ...engine.numerics.arrays import Ints
 
 KEYS = pa.schema([("unit", pa.string()), ("group", pa.string())])
 

@@ -4,7 +4,7 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from ...config.calendar import Calendar
-from ...engine.arrays import Ints
+from ...engine.numerics.arrays import Ints
 
 
 def period_column(calendar: Calendar, periods: ArrayLike) -> pa.Array:

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ...config.calendar import Calendar
-from ...engine.arrays import Floats, Ints, Mask
+from ...engine.numerics.arrays import Floats, Ints, Mask
 from ...engine.panel.block import CLOSED, OPEN, UNLISTED
 from .keys import KEYS, places
 from .periods import period_numbers

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...engine.arrays import Ints
+from ...engine.numerics.arrays import Ints
+from ...engine.numerics.exact_sums import sum_by_place
 from ...engine.panel.reasons import NOT_DUE, STATUS_NAMES
-from ...engine.totals.exact_sums import sum_by_place
 from ...engine.totals.sums import CellColumns, CellTerms, TotalFigures, TotalSums, total_figures
 from .guesses import is_undecided_guess
 from .keys import unit_numbers

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ...config.survey import PERIODS_COVERED, Survey
-from ...engine.arrays import Floats, Mask
+from ...engine.numerics.arrays import Floats, Mask
 from ...engine.panel.block import CLOSED, Block
 from ...engine.panel.spec import Spec
 from ...engine.screening.declarations import Coverage, coverage

@@ -15,7 +15,7 @@ from pydantic import BaseModel
 
 from ...config.loading import load_recorded_survey
 from ...config.survey import Survey
-from ...engine.arrays import Arrays
+from ...engine.numerics.arrays import Arrays
 from ...engine.panel.block import Block
 from ...engine.panel.records import Record, Sums
 from ...engine.panel.spec import Spec

@@ -11,7 +11,7 @@ from ..tables.keys import unit_numbers
 _SERIES_PERIODS = 300_000  # of a shard, as a rule
 _LARGEST, _QUICK_ENOUGH = 4_000, 2_000  # series; with fewer, the interpreter's work for each period shows
 _MOST_CELLS = 7_000_000  # but this bounds a worker's memory
-_MOST_VALUES = 50_000  # in one period; each value of a questionnaire has a long state
+_MOST_VALUES = 50_000  # in one period; each value has a long state
 _SMALLEST = 500  # series; below this, a shard is not cut to keep a worker busy
 
 

@@ -91,6 +91,27 @@ def test_forecast_of_a_unit():
     assert result.loc[("live_kg", "2025-03"), "std_error"] == 0
     with pytest.raises(InputError, match="Did you mean"):
         run(f"forecast --store store --unit {unit}x")
+    said = run(f"forecast --store store --unit {unit} --group {group} --column heads --order 0,1,0")
+    assert "ARIMA(0,1,0)" in said and "live_kg" not in said
+
+
+def test_forecast_of_a_firm_keeps_its_accounts():
+    noise = np.random.default_rng(0).lognormal(0, 0.05, (2, 20))
+    sales, costs = (noise * [[1000], [980]]).round()
+    quarters = pd.period_range("2020Q1", periods=20, freq="Q").strftime("%Y-Q%q")
+    columns = {"sales": sales, "costs": costs, "profit": sales - costs, "fines": 0}
+    pd.DataFrame({"firm": "F", "quarter": quarters, **columns}).to_csv("returns.csv", index=False)
+    Path("survey.toml").write_text(
+        'unit = "firm"\nperiod = "quarter"\nfrequency = "quarterly"\n'
+        "variables = { sales = {}, costs = {}, profit = { negative = true }, fines = {} }\n"
+        'rules.balance = "profit = sales - costs"'
+    )
+    run_directly(Request("survey.toml", "store", "2024-Q4", ["returns.csv"]))
+    run('forecast --store store --unit F --target "profit: sum(2025) = -80" --out f.csv --plot f.png')
+    found = pd.read_csv("f.csv").pivot(index="period", columns="variable", values="value")
+    assert (found["sales"] - found["costs"]).sum() == pytest.approx(-80)
+    assert (found["fines"] == 0).all()
+    assert Path("f.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_disaggregate_writes_what_the_python_call_gives():

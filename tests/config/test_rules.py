@@ -65,13 +65,11 @@ def test_redundant_rules_and_values_forced_to_zero_are_noted():
     assert "no value but 0 for b" in rule_notes(survey("c = a + b", "c = a"))[0]
 
 
-def test_the_limits_on_size_and_method():
+def test_the_limits_on_size():
     with pytest.raises(InputError, match="Give 1 to 200"):
         survey(more="".join(f"v{n} = {{}}\n" for n in range(198)))
     with pytest.raises(InputError, match="301 rules"):
         survey(*["a <= b"] * 301)
-    with pytest.raises(InputError, match='"paper" needs one base'):
-        survey("a <= b").with_method("paper")
 
 
 WHOLE = "n = { decimals = 0 }\nm = { decimals = 0 }\nk = { decimals = -3 }\n"

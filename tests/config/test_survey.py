@@ -2,7 +2,7 @@ import pytest
 
 from surveymend.config import InputError, load_survey
 from surveymend.config.loading import parse_survey
-from surveymend.engine.methods import unread_settings
+from surveymend.engine.forecasters import unread_settings
 
 GOOD = """
 unit = "abattoir"

@@ -1,33 +1,49 @@
 import numpy as np
 import pytest
 
-from surveymend.engine.return_forecast import ReturnForecast
-from surveymend.engine.rules.bounds import Bounds
-from surveymend.engine.scales import Scale
+from surveymend.config.loading import parse_survey
+from surveymend.engine.numerics.return_forecast import Correlations, ReturnForecast, Tails
+from surveymend.engine.panel.spec import Spec
+
+CATTLE = """
+unit = "unit"
+period = "period"
+[variables]
+heads = { decimals = 0 }
+live = { decimals = 0, per = "heads" }
+carcass = { decimals = 0, per = "live" }
+[bounds]
+live = [250, 550]
+carcass = [0.45, 0.62]
+"""
 
 
 @pytest.fixture
 def cattle():
-    """Bounds on heads, live and carcass weight, for one return."""
-    return Bounds((-1, 0, 1), np.array([[0, 250, 0.45]]), np.array([[np.inf, 550, 0.62]]), np.ones(3))
+    """The edits on heads, live and carcass weight, for one return."""
+    return Spec.of(parse_survey(CATTLE), [None]).edits(np.zeros(1, int), np.ones(3, bool))
 
 
 @pytest.fixture
-def forecast_of(cattle):
+def forecast_of():
     """Makes a normal forecast of one return, from its values and the covariance of its log ratios."""
 
     def make(values, covariance):
-        scale = Scale.logs(cattle)
-        mean = scale.forward(np.array([values], float))
+        scale = Spec.of(parse_survey(CATTLE), [None]).scale(1)
+        mean, variance = scale.forward(np.array([values], float)), np.diag(covariance)
+        correlation = covariance / np.sqrt(np.outer(variance, variance))
         return ReturnForecast(
             rows=np.arange(1),
             scale=scale,
             mean=mean,
-            covariance=np.array([covariance], float),
-            tails=None,
+            variance=variance[None],
             tolerance=np.zeros_like(mean),
+            zero_chance=np.zeros_like(mean),
             basis=np.ones(mean.shape, int),
-            seen=np.array([24]),
+            seen=np.full(mean.shape, 24),
+            tails=Tails.student(200, 3),
+            correlations=Correlations(lambda rows: correlation[None]),
+            normal=np.ones(1, bool),
         )
 
     return make

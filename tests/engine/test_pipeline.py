@@ -62,7 +62,7 @@ def test_invariants_of_the_cells(engine, method, seed):
     assert not ((out.p_value < 0) | (out.p_value > 1)).any()
     assert np.isfinite(out.risk[out.present][status != "unresolved"]).all()
     play = out.spec.step / 2
-    for k, parent in list(enumerate(out.spec.parent))[1:]:
+    for k, parent in out.spec.trees.links:
         low, high = survey.limits(f"v{k}", None)
         assert not (value[:, k] + play[k] < low * (value[:, parent] - play[parent]) * (1 - 1e-9)).any()
         if high < np.inf:

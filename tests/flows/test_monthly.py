@@ -35,7 +35,7 @@ RETURNS = simulate(48, 18, seed=5).returns.assign(abattoir=lambda rows: SECRET +
 COMMAND = [sys.executable, "-c", "from surveymend.cli.main import main; main()"]
 RUN = ["run", "december.csv", "--survey", "survey.toml", "--store", "store", "--period", "2024-12"]
 STAGES = {"ingest", "edit", "fit", "combine fits", "screen and impute", "publish", "report"}
-TASKS = 5 + 4 * 2  # with two shards
+TASKS = 6 + 5 * 2  # with two shards
 
 
 def settings(production):
@@ -260,7 +260,7 @@ def test_a_dask_cluster_gives_the_same_values_though_a_worker_is_killed(prefect_
         settings(f'shard_size = 15\ndask = "{address}"')
         invoke(*RUN)
         assert (victim.poll(), survivor.poll()) == (-signal.SIGKILL, None)
-        assert_all_completed(prefect_server, 5 + 4 * 4)
+        assert_all_completed(prefect_server, 6 + 5 * 4)
         with distributed.Client(address, set_as_default=False) as client:
             # With no Prefect there, nothing of its context, and so no secret, can have been unpacked.
             assert list(client.run(eval, "'prefect' in __import__('sys').modules").values()) == [False]

@@ -31,7 +31,6 @@ METHODS = (
 )
 FIRST, LAST = "2023-01", "2024-12"
 BUSINESS = (HERE / "business" / "returns.csv", "--survey", "business", "--from", "2023-Q3")
-BUSINESS_METHODS = tuple(method for method in METHODS if method != "paper")
 PACKAGES = ("surveymend.config", "surveymend.engine", "surveymend.tasks")
 ENTRY_POINTS = (
     "surveymend.flows.monthly.run",
@@ -71,7 +70,7 @@ def goldens(scratch: Path) -> None:
             if table == "totals":  # a few periods of the finest level are enough
                 rows = rows[(rows["level"] != "group_domain") | (rows["period"].astype(str) >= "2024-09")]
             _write_golden(rows, out)
-    for method in BUSINESS_METHODS:
+    for method in METHODS:
         out = HERE / "goldens" / f"business-{method}-cells.parquet"
         command(scratch, "impute", *BUSINESS, "--method", method, "--out", out)
         _write_golden(pd.read_parquet(out), out)

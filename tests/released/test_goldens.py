@@ -13,6 +13,8 @@ from surveymend.tasks.ingest.request import Request
 
 GOLDENS = Path(__file__).with_name("goldens")
 KEYS = ["level", "unit", "group", "domain", "period", "variable"]
+UNROUNDED = ["p_value", "expected", "risk"]
+"""They rest on state in single precision, whose last digit differs from one processor to another."""
 
 
 def command(*words):
@@ -26,7 +28,10 @@ def assert_golden(path, method, table):
     columns = [name for name in golden if name != "OBS_STATUS" or name in found]
     keys = [key for key in KEYS if key in golden]
     golden, found = (rows[columns].sort_values(keys, ignore_index=True) for rows in (golden, found))
-    pd.testing.assert_frame_equal(found, golden, check_dtype=False, rtol=1e-6, atol=1e-9)
+    for names, tolerance in ((golden.columns.difference(UNROUNDED), 1e-6), (golden.columns, 1e-4)):
+        pd.testing.assert_frame_equal(
+            found[names], golden[names], check_dtype=False, rtol=tolerance, atol=1e-9
+        )
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -45,7 +50,7 @@ def test_a_backfill_gives_the_golden_cells_and_totals(record, tmp_path, method):
         assert_golden(tmp_path / f"{table}.parquet", method, table)
 
 
-@pytest.mark.parametrize("method", [method for method in METHODS if method != "paper"])
+@pytest.mark.parametrize("method", METHODS)
 def test_impute_gives_the_golden_cells_of_a_survey_with_sums(record, tmp_path, method):
     command("impute", *record.BUSINESS, "--method", method, "--out", tmp_path / "cells.parquet")
     assert_golden(tmp_path / "cells.parquet", f"business-{method}", "cells")

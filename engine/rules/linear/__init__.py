@@ -1,1 +1,1 @@
-"""A questionnaire's rules as rows of a matrix: their test, error localization, and values that keep them."""
+"""The written rules as rows of a matrix: their test, error localization, and values that keep them."""

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ...arrays import Floats, Mask, zero_filled
-from ...restriction import condition
-from ..bounds import rounded
+from ...numerics.arrays import Floats, Mask, rounded, zero_filled
+from ...numerics.restriction import condition
 from .system import RuleSystem
 
 _MOST_LIMITS = 12  # that one return is moved onto; one that needs more is left to the exact search
@@ -47,7 +46,7 @@ def restricted(system: RuleSystem, mean: Floats, covariance: Floats) -> tuple[Fl
     for _ in range(_MOST_LIMITS if len(system.rule) else 0):
         sums, scatter = system.sums(mean[active]), np.diagonal(covariance[active], axis1=1, axis2=2).clip(0)
         gap = np.clip(sums, system.low, system.high) - sums
-        off = np.abs(gap) > system.rounding_error(mean[active]) * 1e4 + 1e-9
+        off = np.abs(gap) > system.rounding_error(mean[active]) * 1e4
         reach = (np.square(system.matrix) * scatter[:, None, :]).sum(axis=2)
         movable = reach > _HELD * (np.square(system.matrix) * variance[active, None, :]).sum(axis=2)
         wanted = off & movable & ~system.by_rule(~off)[:, system.rule]

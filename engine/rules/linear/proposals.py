@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...arrays import Floats, Mask, zero_filled
+from ...numerics.arrays import Floats, Mask, zero_filled
 from ..proposals import FEWEST_RATIOS
 
 _MOST_RETURNS, _ROUNDS, _SAMPLES = 6_000, 25, 30

@@ -16,8 +16,7 @@ import numpy as np
 from ....config.feasibility.branching import Conflict, Problem, Solution
 from ....config.feasibility.programme import Budget, Undecided
 from ....config.feasibility.rows import Rows
-from ...arrays import Floats, Ints, Mask, zero_filled
-from ..bounds import rounded
+from ...numerics.arrays import Floats, Ints, Mask, rounded, zero_filled
 from .system import RuleSystem
 
 # The work for one linked part of a return; a programme takes about 2 ms.

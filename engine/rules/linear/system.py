@@ -8,7 +8,7 @@ import scipy  # it loads its sparse matrices, which many runs do without, on fir
 
 from ....config.feasibility.rows import ARITHMETIC, Rows, linked_parts
 from ....config.rules import Rule
-from ...arrays import Floats, Ints, Mask, zero_filled
+from ...numerics.arrays import Floats, Ints, Mask, zero_filled
 
 
 class RuleSystem:

@@ -7,9 +7,9 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ...arrays import Floats, Ints, Mask, zero_filled
+from ...numerics.arrays import Floats, Ints, Mask, zero_filled
+from ...numerics.projection import EXACT, Constraints, project
 from ...panel.spec import Spec
-from ...projection import EXACT, Constraints, project
 from ...rules.linear.system import RuleSystem
 from ..reconciliation.rows import SparseRules
 from .figures import Reason

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
-from ...arrays import Floats, Ints
+from ...numerics.arrays import Floats, Ints
 
 
 class Reason(IntEnum):

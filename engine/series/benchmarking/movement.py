@@ -8,7 +8,7 @@ import pandas as pd
 
 from ....config.calendar import MONTHLY, span_label
 from ....config.errors import InputError
-from ...arrays import Floats, Ints, Mask, zero_filled
+from ...numerics.arrays import Floats, Ints, Mask, zero_filled
 from ...panel.spec import Spec
 from ..day_index import WEEK, day_periods
 from ..disaggregation.options import METHODS, Options

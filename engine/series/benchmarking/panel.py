@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...arrays import Floats, Ints, Mask, zero_filled
+from ...numerics.arrays import Floats, Ints, Mask, zero_filled
+from ...numerics.projection import Constraints
 from ...panel.spec import Spec
-from ...projection import Constraints
 from ..disaggregation.options import Options
 from .consistency import FigureRows, keep_rules
 from .figures import AnnualFigures, FigureOutcome, Reason, Total
@@ -103,11 +103,12 @@ class BenchmarkedPanel:
             for _ in range(_MOST_ROUNDS):
                 if max(map(self._share_out, self._runs(of_totals=True)), default=0) < _SETTLED:
                     break
-            self._follow_ratios()
+            self._follow_ratios(np.ones(self._spec.width, bool))
             conflicting = np.concatenate([self._keep_rules(stretch) for stretch in self._stretches()])
             if not len(conflicting):
                 break
             self.outcomes[conflicting] = FigureOutcome.CONFLICTING
+        self._follow_ratios(self._in_no_rule())  # the rules may have moved their parents
         self.std_errors[self.reasons == Reason.SHARE_OF_TOTAL] = np.nan
 
     def _share_out(self, rows: Ints) -> float:
@@ -139,14 +140,22 @@ class BenchmarkedPanel:
         self.reasons[cells] = reasons
         return float(np.abs(share).max())
 
-    def _follow_ratios(self) -> None:
-        """A variable with no figure keeps its edited ratio to its parent."""
-        for variable, above in enumerate(self._spec.parent):
-            if above >= 0:
-                alone = (self.reasons[..., variable] == Reason.NO_FIGURE) & (self._edited[..., above] > 0)
-                follows = alone & (self.reasons[..., above] != Reason.NO_FIGURE)
-                self.values[follows, variable] *= self.values[follows, above] / self._edited[follows, above]
-                self.reasons[follows, variable] = Reason.FOLLOWS_RATIO
+    def _follow_ratios(self, variables: Mask) -> None:
+        """Each of these keeps its edited ratio to its parent, where it has no figure."""
+        for child, above in self._spec.trees.links:
+            if variables[child]:
+                has_no_figure = np.isin(self.reasons[..., child], (Reason.NO_FIGURE, Reason.FOLLOWS_RATIO))
+                has_moved = (self.reasons[..., above] != Reason.NO_FIGURE) & (self._edited[..., above] > 0)
+                follows = has_no_figure & has_moved
+                factor = self.values[follows, above] / self._edited[follows, above]
+                self.values[follows, child] = self._edited[follows, child] * factor
+                self.reasons[follows, child] = Reason.FOLLOWS_RATIO
+
+    def _in_no_rule(self) -> Mask:
+        """(variable,); no hard rule or bound names it, but for its sign."""
+        systems = self._spec.rulebook.systems(self._group, np.ones(self._spec.width, bool))
+        rules = [rule for _, system in systems for rule in system.rules if rule.kind != "sign"]
+        return ~np.isin(self._spec.variables, [name for rule in rules for name in rule.variables])
 
     def _stretches(self) -> Iterator[slice]:
         """Of about a year, or longer where figures tie the periods together."""

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ....config.errors import InputError
-from ...arrays import Floats
+from ...numerics.arrays import Floats
 from .gls import Distribution
 from .problem import Benchmarks, listed
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ....config.errors import InputError
-from ...arrays import Floats
+from ...numerics.arrays import Floats
 from ..day_index import any_regular
 from .guerrero import BENCHMARKS, first_stage
 from .options import METHODS, parse_options

@@ -15,7 +15,7 @@ from scipy import linalg
 from scipy.signal import lfilter
 
 from ....config.errors import InputError
-from ...arrays import Floats, Ints, Mask
+from ...numerics.arrays import Floats, Ints, Mask
 from .problem import Benchmarks, listed
 
 # Their routines are made at import, so type checkers cannot see them.

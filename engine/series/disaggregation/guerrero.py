@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ....config.errors import InputError
-from ...arrays import Floats
+from ...numerics.arrays import Floats
 from ..forecasting.arima import Arima, fit_arima, ljung_box
 from .fit import Compatibility, Fit, modelled
 from .gls import Distribution, ErrorModel

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ....config.calendar import MONTHLY
 from ....config.errors import InputError
-from ...arrays import Floats
+from ...numerics.arrays import Floats
 from ..day_index import day_spans
 from .fit import Fit, modelled
 from .gls import Distribution, ErrorModel

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ....config.errors import InputError, did_you_mean
-from ...arrays import Floats
+from ...numerics.arrays import Floats
 from ..forecasting.orders import Orders, parse_orders
 
 METHODS: dict[str, tuple[str, ...]] = {

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ....config.calendar import MONTHLY, WEEKLY
 from ....config.errors import InputError
-from ...arrays import Floats, Ints, Mask
+from ...numerics.arrays import Floats, Ints, Mask
 from ..day_index import (
     WEEK,
     any_regular,

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....config.errors import InputError
-from ...arrays import Floats
+from ...numerics.arrays import Floats
 from .fit import Fit, modelled
 from .gls import Distribution, ErrorModel
 from .options import RHO_LIMIT, Options

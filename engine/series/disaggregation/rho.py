@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from ...arrays import Floats
+from ...numerics.arrays import Floats
 from .gls import ErrorModel, concentrated_likelihood, lapack
 from .options import RHO_LIMIT
 from .problem import Benchmarks

@@ -10,7 +10,7 @@ import pandas as pd
 from threadpoolctl import ThreadpoolController
 
 from ....config.errors import InputError
-from ...arrays import Floats, Ints
+from ...numerics.arrays import Floats, Ints
 from . import guerrero, movement, regression, smoothing
 from .bound import hold_above
 from .fit import Fit

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....config.errors import InputError
-from ...arrays import Floats
+from ...numerics.arrays import Floats
 from .fit import Fit
 from .movement import smoothest, unused_indicators
 from .options import Options

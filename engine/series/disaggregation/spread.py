@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ....config.errors import InputError
-from ...arrays import Floats, Ints, Mask
+from ...numerics.arrays import Floats, Ints, Mask
 from ..day_index import day_spans
 
 

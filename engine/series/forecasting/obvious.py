@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Floats
+from ...numerics.arrays import Floats
 from .steering import Prior
 
 _EXACT = 1e-10

@@ -11,7 +11,7 @@ from scipy.optimize import leastsq
 from scipy.signal import lfilter
 
 from ....config.errors import InputError
-from ...arrays import Floats
+from ...numerics.arrays import Floats
 
 _STRONG_SEASON = 0.64  # share of the detrended variance, above which a seasonal difference is taken
 _LEAST_ROOT = 1.001

@@ -37,6 +37,10 @@ class Forecast:
     added_variance: float
     """`smallest_variance` if the targets were relaxed, and else 0."""
     notes: tuple[str, ...]
+    in_levels: tuple[str, ...] = ()
+    """A survey's variables whose intervals are symmetric, although `log` is set."""
+    signed: tuple[str, ...] = ()
+    """Those of them whose intervals may reach below zero."""
 
     @property
     def f_statistic(self) -> float:
@@ -61,13 +65,15 @@ class Forecast:
         steps, value = len(self.values), columns["value"]
         frame = pd.DataFrame(columns, self.values.index[np.arange(len(value)) % steps])
         margin = stdtrit(self.residual_df, (1 + level) / 2) * columns["std_error"]
+        variable = pd.DataFrame(self.values).columns.repeat(steps)
+        in_logs = self.log & ~variable.isin(self.in_levels)
+        floor = np.where(variable.isin(self.in_levels) & ~variable.isin(self.signed), 0, -np.inf)
+        relative = np.minimum(np.divide(margin, value, out=np.zeros(len(value)), where=in_logs), 500)
         for place, name, sign in ((2, "lower", -1), (3, "upper", 1)):
-            end = (
-                value * np.exp(sign * np.minimum(margin / value, 500)) if self.log else value + sign * margin
-            )
-            frame.insert(place, name, end)
+            end = np.where(in_logs, value * np.exp(sign * relative), value + sign * margin)
+            frame.insert(place, name, np.maximum(end, np.minimum(floor, value)))
         if isinstance(self.values, pd.DataFrame):
-            frame.insert(0, "variable", self.values.columns.repeat(steps))
+            frame.insert(0, "variable", variable)
         return frame
 
     def summary(self) -> str:

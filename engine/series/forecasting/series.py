@@ -1,6 +1,6 @@
 """`forecast`: from a history and targets to a steered forecast."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral, Real
 
@@ -9,17 +9,17 @@ import pandas as pd
 
 from ....config.errors import InputError, did_you_mean
 from ....config.survey import Survey
-from ...arrays import Floats
-from ...panel.spec import Spec
-from ...scales import PAPER_MARGIN, Scale
+from ...numerics.arrays import Floats, zero_filled
 from ..day_index import any_regular, days_in, noun_of
-from ..period_index import calendar_of
+from ..period_index import calendar_of, numbers
 from .arima import fit_arima, forecast_covariance, ljung_box
+from .coordinates import Coordinates, broken_rules
 from .obvious import obvious_prior
 from .orders import Orders, parse_orders
 from .result import Forecast
 from .steering import Prior, smallest_variance, steer, target_matrix
 from .targets import History, Target, Targets, parse_targets
+from .unit import FEWEST_VALUES, unit_prior
 from .var import var_prior
 
 _MOST_STEPS = 600
@@ -54,35 +54,72 @@ def forecast(
         drift: With given orders that difference once, whether the differences have a mean.
         lags: The VAR's order. Default: chosen from the data.
         log: Model the logarithms. Targets and results stay in the history's own units.
-        survey: For a unit's VAR, the survey whose ratios and bounds the forecast should keep.
+        survey: For a unit's return, the survey whose sums and bounds the forecast should keep.
         group: The unit's group, where the survey's bounds depend on it.
         alpha: The level of the compatibility test.
         relax: If the targets are not compatible, add the smallest uncertainty that makes them so.
     """
     if not (isinstance(alpha, Real) and 0 < alpha < 1):
         raise InputError(f"alpha is {alpha!r}. Give the test's level, between 0 and 1, such as 0.05.")
-    past = _history(history, survey)
+    past, notes = (_history(history), ()) if survey is None else _unit_history(history, survey)
     parsed = parse_targets(targets, past)
-    horizon, notes = _horizon(steps, parsed, past)
-    states, to_values, scale = _transform(past, log, survey, group)
-    if gaps := int(np.isnan(states).any(axis=1).sum()):
-        notes += (f"{gaps} period(s) of the history have a value that is missing or unusable.",)
+    horizon, horizon_notes = _horizon(steps, parsed, past)
+    notes += horizon_notes
     orders = _orders(order, seasonal_order, drift)
     if len(past.names) == 1 and lags is not None:
         raise InputError("lags is for a VAR of several variables. For one series give order, as (2, 1, 0).")
     if len(past.names) > 1 and orders is not None:
         raise InputError("order is for one series, and several are given. For their VAR give lags.")
-    per_year = calendar_of(past.index).per_year
-    if obvious := obvious_prior(states, per_year, horizon):
-        prior = obvious
-    elif len(past.names) == 1:
-        prior = _arima_prior(states[:, 0], per_year, orders, horizon)
+    lags = None if lags is None else _count("lags", lags)
+
+    if survey is None:
+        states = _logs(past) if log else past.values
+        prior = _series_prior(replace(past, values=states), horizon, orders, lags)
+        prior = replace(prior, notes=notes + _gap_notes(states) + prior.notes)
+        if log:
+            prior = replace(prior, to_values=np.exp, model=prior.model + "; in logs")
+        return restricted_forecast(prior, past, parsed, alpha, relax)
+
+    _check_group(survey, group)
+    coordinates = Coordinates.of(survey, group, past)
+    prior = _return_prior(coordinates, past, horizon, orders, lags)
+    result = restricted_forecast(replace(prior, notes=notes + prior.notes), past, parsed, alpha, relax)
+    values = pd.DataFrame(result.values).to_numpy()
+    broken = ", ".join(broken_rules(survey, group, past.names, values))
+    names = np.array(past.names)
+    return replace(
+        result,
+        notes=result.notes + (f"In some periods the forecast breaks these rules: {broken}.",) * bool(broken),
+        in_levels=tuple(names[coordinates.in_levels].tolist()),
+        signed=tuple(names[coordinates.signed].tolist()),
+    )
+
+
+def _series_prior(states: History, steps: int, orders: Orders | None, lags: int | None) -> Prior:
+    per_year = calendar_of(states.index).per_year
+    if obvious := obvious_prior(states.values, per_year, steps):
+        return obvious
+    if len(states.names) == 1:
+        return _arima_prior(states.values[:, 0], per_year, orders, steps)
+    return var_prior(states.values, states.index, states.names, steps, lags)
+
+
+def _return_prior(
+    coordinates: Coordinates, past: History, steps: int, orders: Orders | None, lags: int | None
+) -> Prior:
+    states = coordinates.forward(past.values)
+    if len(past.names) == 1 and coordinates.modelled.all():
+        prior = _series_prior(replace(past, values=states), steps, orders, lags)
     else:
-        prior = var_prior(
-            states, past.index, past.names, horizon, None if lags is None else _count("lags", lags)
-        )
-    prior = replace(prior, to_values=to_values, model=prior.model + scale, notes=notes + prior.notes)
-    return restricted_forecast(prior, past, parsed, alpha, relax)
+        prior = unit_prior(coordinates, past, steps, lags)
+    scale = "" if coordinates.in_levels.all() else "; in log base and ratios"
+    notes = _gap_notes(states[:, coordinates.modelled]) + prior.notes
+    return replace(prior, to_values=coordinates.backward, model=prior.model + scale, notes=notes)
+
+
+def _gap_notes(states: Floats) -> tuple[str, ...]:
+    gaps = int(np.isnan(states).any(axis=1).sum())
+    return (f"{gaps} period(s) of the history have a value that is missing or unusable.",) * bool(gaps)
 
 
 def restricted_forecast(
@@ -137,26 +174,48 @@ def restricted_forecast(
     )
 
 
-def _history(data: pd.Series | pd.DataFrame, survey: Survey | None) -> History:
+def _frame(data: pd.Series | pd.DataFrame) -> pd.DataFrame:
     if isinstance(data, pd.Series):
-        data = data.to_frame("value" if data.name is None else data.name)
+        return data.to_frame("value" if data.name is None else data.name)
     if not isinstance(data, pd.DataFrame):
         raise InputError(f"history is a {type(data).__name__}. Give a pandas Series or DataFrame on periods.")
-    if survey is not None:
-        if not survey.is_chain:
-            raise InputError(
-                "A forecast cannot keep a questionnaire's rules. Choose the variables to forecast with "
-                "--column, or in Python leave `survey` out."
-            )
-        if absent := [name for name in survey.variables if name not in data]:
-            raise InputError(f'The history has no column "{absent[0]}". Give every variable of the survey.')
-        data = data[list(survey.variables)]
-    index, values = any_regular(data, "the history")
+    return data
+
+
+def _history(data: pd.Series | pd.DataFrame) -> History:
+    frame = _frame(data)
+    index, values = any_regular(frame, "the history")
     if days_in(index):
         raise InputError(
             f"The history is in {noun_of(index)}s. For a forecast, give months, quarters or years."
         )
-    return History(index, values, tuple(str(name) for name in data.columns))
+    return History(index, values, tuple(str(name) for name in frame.columns))
+
+
+def _unit_history(data: pd.Series | pd.DataFrame, survey: Survey) -> tuple[History, tuple[str, ...]]:
+    """Without the variables that are dropped or nearly blank. A new one does not shorten the history."""
+    frame, names = _frame(data), np.array(list(survey.variables))
+    if absent := [name for name in survey.variables if name not in frame]:
+        raise InputError(f'The history has no column "{absent[0]}". Give every variable of the survey.')
+    given = numbers(frame[names.tolist()], "the history")
+    row_numbers = np.where(np.isnan(given).all(axis=1), np.nan, np.arange(len(given)))
+    rows = _history(pd.Series(row_numbers, frame.index))
+    values = np.where(np.isnan(rows.values), np.nan, given[zero_filled(rows.values[:, 0]).astype(int)])
+
+    calendar = survey.calendar
+    following = calendar.period_of((rows.index[-1] + 1).start_time)
+    is_asked = np.array([following < each.periods(calendar).stop for each in survey.variables.values()])
+    counts = (~np.isnan(values)).sum(axis=0)
+    kept = is_asked & (counts >= min(FEWEST_VALUES, counts.max()))
+    if not kept.any():
+        raise InputError("The history has no value of any variable that is still asked: nothing to model.")
+    complete = np.flatnonzero(~np.isnan(values[:, kept]).any(axis=1))
+    end = complete[-1] + 1 if len(complete) else len(values)
+    past = History(rows.index[:end], values[:end, kept], tuple(names[kept].tolist()))
+    note = (
+        f"No longer asked or with too few values, and left out with their rules: {', '.join(names[~kept])}."
+    )
+    return past, () if kept.all() else (note,)
 
 
 def _count(name: str, value: object) -> int:
@@ -187,31 +246,21 @@ def _orders(order: Sequence[int] | None, seasonal_order: Sequence[int] | None, d
     return replace(orders, drift=True)
 
 
-def _transform(
-    past: History, log: bool, survey: Survey | None, group: str | None
-) -> tuple[Floats, Callable[[Floats], Floats] | None, str]:
-    """The history on the model's scale, the way back, and the scale's name."""
-    if survey is not None:
-        if (groups := survey.bounded_groups) and group not in groups:
-            raise InputError(
-                f"The bounds depend on the group, which is {group!r}.{did_you_mean(str(group), groups)}"
-            )
-        scale = Scale.links(Spec.of(survey, [group]).bounds(np.zeros(1, int)), 1 + PAPER_MARGIN)
-        states = scale.forward(past.values)
-        if np.isnan(states).any(axis=1).all():
-            raise InputError(
-                "The history has no period in which every value is above zero: nothing to model."
-            )
-        return states, scale.backward, "; in log base and ratios"
-    if not log:
-        return past.values, None, ""
+def _check_group(survey: Survey, group: str | None) -> None:
+    if (groups := survey.bounded_groups) and group not in groups:
+        raise InputError(
+            f"The bounds depend on the group, which is {group!r}.{did_you_mean(str(group), groups)}"
+        )
+
+
+def _logs(past: History) -> Floats:
     if (past.values <= 0).any():
         period, variable = np.argwhere(past.values <= 0)[0]
         raise InputError(
             f'"{past.names[variable]}" is {past.values[period, variable]:g} in {past.index[period]}, which '
             "has no logarithm. Leave that value blank, or do not take logs."
         )
-    return np.log(past.values), np.exp, "; in logs"
+    return np.log(past.values)
 
 
 def _arima_prior(states: Floats, per_year: int, orders: Orders | None, steps: int) -> Prior:

@@ -8,8 +8,8 @@ from scipy.linalg import block_diag
 from scipy.optimize import brentq
 
 from ....config.errors import InputError
-from ...arrays import Floats
-from ...restriction import Restricted, restrict
+from ...numerics.arrays import Floats
+from ...numerics.restriction import Restricted, restrict
 from .targets import Target
 
 _MOST_ITERATIONS = 300
@@ -29,8 +29,10 @@ class Prior:
     """Observations less parameters."""
     model: str
     to_values: Callable[[Floats], Floats] | None = None
-    """From the model's scale to positive values, step by step; None where the model is of the values."""
+    """From the model's scale to the values, step by step; None where the model is of the values."""
     notes: tuple[str, ...] = ()
+    residuals: Floats | None = None
+    """(period, variable), over the history; NaN where a period was not fitted."""
 
     def linearised(self, state: Floats) -> tuple[Floats, Floats]:
         """The values at a flattened state, and their derivatives by it."""

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ....config.calendar import BY_MONTHS, MONTHLY, SPAN_FORMS, read_span, span_label
 from ....config.errors import InputError, did_you_mean
-from ...arrays import Floats
+from ...numerics.arrays import Floats
 from ..period_index import calendar_of, numbers, spans
 
 Targets = str | Mapping[Any, Any] | pd.Series | pd.DataFrame | Iterable[Any] | None

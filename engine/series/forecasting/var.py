@@ -9,8 +9,8 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from ....config.errors import InputError
-from ...arrays import Floats, Mask
-from ...autoregression import VarFit, fit_var, regression_rows
+from ...numerics.arrays import Floats, Mask
+from ...numerics.autoregression import VarFit, fit_var, regression_rows
 from ..period_index import calendar_of
 from .orders import wanders
 from .steering import Prior
@@ -72,7 +72,16 @@ def var_prior(
         model += f"; differenced: {', '.join(np.array(names)[differenced])}"
     widened = [f"{name} by {by - 1:.0%}" for name, by in zip(names, widening, strict=True) if by >= 1.05]
     note = f"Standard errors were widened to suit earlier forecasts' errors: {', '.join(widened)}."
-    return Prior(mean, root @ root.T, int(chosen.fit.df[0]), model, notes=(note,) * bool(widened))
+    notes, residuals = (note,) * bool(widened), _residuals(chosen, series)
+    return Prior(mean, root @ root.T, int(chosen.fit.df[0]), model, notes=notes, residuals=residuals)
+
+
+def _residuals(model: _Candidate, series: Floats) -> Floats:
+    count, width = series.shape
+    regressors = regression_rows(series[None], model.lags, model.terms[:count])[0, :, :-width]
+    residuals = np.full(series.shape, np.nan)
+    residuals[model.lags :] = series[model.lags :] - regressors @ model.fit.coefficients[0]
+    return residuals
 
 
 def _forecast(model: _Candidate, series: Floats, steps: int, differenced: Mask) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ import pandas as pd
 from ....config.calendar import ANNUAL
 from ....config.errors import InputError, did_you_mean
 from ....config.rules import Rule, parse_rule
-from ...arrays import Floats, Ints
+from ...numerics.arrays import Floats, Ints
 from ..day_index import day_spans
 from ..period_index import numbers
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from ....config.rules import Rule
-from ...arrays import Floats, Ints, Mask
-from ...projection import EXACT, Constraints
+from ...numerics.arrays import Floats, Ints, Mask
+from ...numerics.projection import EXACT, Constraints
 
 _STRICT = 1e-6, 1e-9  # by how much a strict comparison must hold: at least, and of the size of its terms
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ....config.errors import InputError
-from ...arrays import Floats, Ints, zero_filled
-from ...projection import EXACT, Constraints, project
+from ...numerics.arrays import Floats, Ints, zero_filled
+from ...numerics.projection import EXACT, Constraints, project
 from .arguments import BySeries, Rules, Spans, by_cell, fixed_cells, kept_spans, parse_rules, series_of
 from .result import Reconciliation
 from .rows import SparseRules

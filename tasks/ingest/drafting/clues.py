@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ....engine.arrays import Ints
+from ....engine.numerics.arrays import Ints
 from ..reading.labels import Labels
 from ..reading.text import plain
 

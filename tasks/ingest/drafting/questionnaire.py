@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....engine.arrays import Floats, Ints, Mask
+from ....engine.numerics.arrays import Floats, Ints, Mask
 from ....engine.rules.linear.proposals import (
     blanks_are_zeros,
     propose_limits,

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....config.errors import InputError
 from ....config.survey import MOST_VARIABLES
-from ....engine.arrays import Ints
+from ....engine.numerics.arrays import Ints
 from ..reading.header import is_figure, unnamed
 from ..reading.labels import Labels, combinations
 from ..reading.layout import is_value

@@ -76,7 +76,7 @@ class Draft:
         paragraphs = [
             [_OPENING, assignment("name", self.name)],
             [_KEYS, *(assignment(key, value) for key, value in keys.items() if value), *unused],
-            [_CHAIN if self._is_chain else _VARIABLES, *chain[0]],
+            [_CHAIN if self._all_are_ratios else _VARIABLES, *chain[0]],
             *chain[1:],
             *self._bounds(),
             *([[_RULES, *(assignment(*rule) for rule in self.rules.items())]] if self.rules else []),
@@ -87,12 +87,12 @@ class Draft:
         return "\n\n".join("\n".join(lines) for lines in paragraphs) + "\n"
 
     @property
-    def _is_chain(self) -> bool:
+    def _all_are_ratios(self) -> bool:
         return all(variable.per for variable in self.variables[1:])
 
     def _bounds(self) -> list[list[str]]:
         if not self.bounds:
-            return [[_NO_BOUNDS]] if len(self.variables) > 1 and self._is_chain else []
+            return [[_NO_BOUNDS]] if any(variable.per for variable in self.variables) else []
         ratio = {variable.name: f"  # {variable.name} / {variable.per}" for variable in self.variables}
         tables = [
             [f"[bounds.{_key(name)}]{ratio[name]}", *(assignment(*item) for item in pairs.items())]

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from ....config.input import Input
-from ....engine.arrays import Floats, Mask
+from ....engine.numerics.arrays import Floats, Mask
 from .kernels import as_mask, pc
 from .text import fold, quoted
 

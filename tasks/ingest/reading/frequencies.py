@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from ....config.calendar import ANNUAL, CALENDARS, MONTHLY, QUARTERLY, WEEKLY, Calendar, read_period
-from ....engine.arrays import Ints
+from ....engine.numerics.arrays import Ints
 from .dates import NOT_A_MONTH, Day, Reading, read_month_of_year, read_months
 from .limits import YEARS
 from .text import plain

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ....config.text import plural
-from ....engine.arrays import Ints
+from ....engine.numerics.arrays import Ints
 from .header import Rows
 from .text import clean, quoted
 

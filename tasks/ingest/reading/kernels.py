@@ -5,7 +5,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute
 
-from ....engine.arrays import Mask
+from ....engine.numerics.arrays import Mask
 
 pc: Any = pyarrow.compute
 

@@ -9,7 +9,7 @@ from ....config.calendar import read_period
 from ....config.errors import InputError, did_you_mean
 from ....config.input import Input
 from ....config.survey import PERIODS_COVERED, Survey
-from ....engine.arrays import Floats, Ints
+from ....engine.numerics.arrays import Floats, Ints
 from .frequencies import finer_calendar, of_another_calendar
 from .header import Wanted, matches
 from .labels import Labels

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ....engine.arrays import Ints, Mask
+from ....engine.numerics.arrays import Ints, Mask
 from .grid import SHEET_CELL
 from .kernels import pc
 from .text import cell_text

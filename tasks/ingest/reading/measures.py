@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from ....config.input import Input
 from ....config.text import plural
-from ....engine.arrays import Floats, Mask
+from ....engine.numerics.arrays import Floats, Mask
 from .figures import OTHER_MARK, DecimalMark, NumberTexts, decide_mark, flags_note, holds, sample, to_floats
 from .grid import SHEET_CELL, Grid
 from .kernels import as_mask, pc

@@ -9,7 +9,7 @@ import pandas as pd
 from ....config.calendar import Calendar
 from ....config.survey import Survey
 from ....config.text import plural
-from ....engine.arrays import Floats, Ints
+from ....engine.numerics.arrays import Floats, Ints
 from ...tables.returns import Returns
 from .keyed_rows import KeyedRows
 from .limits import MOST_MONTHS

@@ -10,7 +10,7 @@ import pyarrow as pa
 from ....config.errors import InputError
 from ....config.input import Input
 from ....config.text import plural
-from ....engine.arrays import Ints
+from ....engine.numerics.arrays import Ints
 from .figures import flags_note
 from .grid import Grid, column_letters, skipped
 from .header import Rows, Wanted, filled_across, matches, unnamed

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from ....config.errors import InputError
-from ....engine.arrays import Floats, Ints
+from ....engine.numerics.arrays import Floats, Ints
 from .grid import SHEET_CELL, Grid
 from .header import Wanted, find_header
 from .kernels import pc

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ....config.calendar import read_period
-from ....engine.arrays import Ints, Mask
+from ....engine.numerics.arrays import Ints, Mask
 from .dates import NOT_A_MONTH, is_span_of_months, read_month_of_year, read_months
 from .header import is_figure
 from .layout import is_part_of_year

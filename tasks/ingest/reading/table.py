@@ -11,7 +11,7 @@ from ....config.calendar import MONTHLY, Calendar
 from ....config.errors import InputError
 from ....config.input import Input
 from ....config.text import plural
-from ....engine.arrays import Floats, Ints, Mask
+from ....engine.numerics.arrays import Floats, Ints, Mask
 from .dates import Reading, counted_from_1900, has_open_order, read_spans, read_year
 from .frequencies import calendar_named, of_another_calendar, read_periods, read_place_in_year
 from .grid import SHEET_CELL, Grid, column_letters, skipped

@@ -8,7 +8,7 @@ import numpy as np
 from markupsafe import Markup
 
 from ....config.calendar import Calendar
-from ....engine.arrays import Floats
+from ....engine.numerics.arrays import Floats
 from ..wording import percent
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 44, 10, 8, 20

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from ....config.calendar import Calendar
 from ....config.survey import Survey
-from ....engine.arrays import Floats
+from ....engine.numerics.arrays import Floats
 from ...store.views import period_number
 from ...tables.totals import ESTIMATED
 from ..review_list import Review

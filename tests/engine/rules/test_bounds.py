@@ -4,10 +4,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from surveymend.engine.rules.bounds import Bounds, rounded
+from surveymend.engine.numerics.arrays import rounded
+from surveymend.engine.numerics.tree import trees_of
+from surveymend.engine.rules.bounds import Bounds
 
 NAN = np.nan
-CATTLE = Bounds((-1, 0, 1), np.array([[0, 250, 0.5]]), np.array([[np.inf, 550, 0.55]]), np.ones(3))
+
+
+def chain(parent, low, high, step):
+    """Its base is a count, if it is a whole number."""
+    trees = trees_of(parent)
+    return Bounds(trees, low, high, step, np.zeros(len(parent), bool), trees.is_root & (step == 1))
+
+
+CATTLE = chain((-1, 0, 1), np.array([[0, 250, 0.5]]), np.array([[np.inf, 550, 0.55]]), np.ones(3))
 
 
 @pytest.mark.parametrize(
@@ -28,7 +38,7 @@ def test_bounds_and_implied_bounds(values, holds):
 
 
 def test_rounding_excuses_two_goats_that_weigh_no_tonnes():
-    goats = Bounds((-1, 0), np.array([[0, 0.008]] * 2), np.array([[np.inf, 0.06]] * 2), np.ones(2))
+    goats = chain((-1, 0), np.array([[0, 0.008]] * 2), np.array([[np.inf, 0.06]] * 2), np.ones(2))
     assert goats.hold(np.array([[2.0, 0], [200, 0]])).tolist() == [True, False]
 
 
@@ -37,7 +47,7 @@ def test_ranges_match_linear_programming(seed, width):
     rng = np.random.default_rng(seed)
     parent = (-1, *(int(rng.integers(k)) for k in range(1, width)))
     low, high = rng.uniform(0.2, 1, width), rng.uniform(1.1, 3, width)
-    bounds = Bounds(parent, low[None], high[None], np.zeros(width))
+    bounds = chain(parent, low[None], high[None], np.zeros(width))
     values = np.where(rng.random(width) < 0.5, rng.uniform(50, 200, width), NAN)
     values[rng.integers(width)] = 100
     unit = np.eye(width)

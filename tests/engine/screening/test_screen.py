@@ -18,13 +18,20 @@ def damaged(truth, factors, month=40):
     return reported
 
 
-@pytest.mark.parametrize("power", [10, 100, 1000, 0.1, 0.01, 0.001])
+@pytest.mark.parametrize("power", [10, 100, 1000, 0.01, 0.001])
 def test_unit_slips_are_undone(chain, engine, truth, power):
     slipped = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [0, 1, 1], [1, 1, 1]], bool)
     out = engine(chain(), damaged(truth, np.where(slipped, power, 1)))
     np.testing.assert_array_equal(out.value[:, 40], truth[:, 40])
     np.testing.assert_array_equal(out.reason[:5, 40] == "unit_slip:rescaled", slipped)
     assert (out.p_value[:4, 40] == 0).all() and 0 < out.p_value[4, 40] < 0.01
+
+
+def test_a_fall_to_a_tenth_is_undone_only_where_it_breaks_a_bound(chain, engine, truth):
+    slipped = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [0, 1, 1], [1, 1, 1]], bool)
+    out = engine(chain(), damaged(truth, np.where(slipped, 0.1, 1)))
+    np.testing.assert_array_equal(out.value[:4, 40], truth[:4, 40])
+    assert set(out.status[4, 40]) == {"reported"} and out.flagged[4, 40].all()
 
 
 def test_only_the_wrong_variable_is_replaced(chain, engine, truth):
@@ -85,9 +92,10 @@ def test_the_same_slip_twice_does_not_lock_out_the_true_level(chain, engine, tru
     assert out.risk[0, 41, 0] > truth[0, 41, 0]
 
 
-def test_a_negative_value_is_replaced(chain, engine, truth):
-    out = engine(chain(), damaged(truth, [[1, -1, 1]]))
-    assert out.reason[0, 40].tolist() == ["accepted", "negative:pooled", "accepted"]
+@pytest.mark.parametrize(("factor", "reason"), [(-1, "negative:sign_changed"), (-5, "negative:pooled")])
+def test_a_negative_value_is_replaced(chain, engine, truth, factor, reason):
+    out = engine(chain(), damaged(truth, [[1, factor, 1]]))
+    assert out.reason[0, 40].tolist() == ["accepted", reason, "accepted"]
     assert out.p_value[0, 40] == 0
 
 

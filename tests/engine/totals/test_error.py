@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from surveymend.engine.numerics.exact_sums import digits
 from surveymend.engine.totals import error as totals
 from surveymend.engine.totals.error import ErrorTerms, Surprises
-from surveymend.engine.totals.exact_sums import digits
 
 
 def _added(terms):

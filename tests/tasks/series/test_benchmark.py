@@ -202,6 +202,27 @@ def test_an_annual_questionnaire_with_a_loss(tmp_path):
     np.testing.assert_allclose(found["sales"] - found["costs"], found["profit"])
 
 
+def test_a_survey_with_sums_and_ratios_keeps_both(tmp_path):
+    variables = (
+        '[variables]\nstaff = {}\nwages = { per = "staff" }\nother = {}\ncosts = {}\n'
+        'tax = { per = "wages" }\nfines = {}\n'
+        '[bounds]\nwages = [20, 30]\n[rules]\nsum = "costs = wages + other"'
+    )
+    staff, other = np.array([10, 11, 12, 11]), np.array([100, 104, 98, 101])
+    wages = staff * np.array([25, 29, 24, 26])
+    columns = {"staff": staff, "wages": wages, "other": other, "costs": wages + other, "tax": wages / 5}
+    quarters = [f"2024-Q{quarter}" for quarter in range(1, 5)]
+    store = small_store(tmp_path, "quarterly", quarters, variables, **columns, fines=0)
+    run(store, pd.DataFrame({"u": "A", "year": [2024], "staff": 44, "wages": 1280, "costs": 1700}))
+    cells = table(store, "benchmarked")
+    found = cells.pivot(index="period", columns="variable", values="value")
+    np.testing.assert_allclose(found[["staff", "wages", "costs", "fines"]].sum(), [44, 1280, 1700, 0])
+    np.testing.assert_allclose(found["wages"] + found["other"], found["costs"])
+    assert (found["wages"] / found["staff"]).max() == pytest.approx(30)
+    np.testing.assert_allclose(found["tax"], found["wages"] / 5)
+    assert cells["within_bounds"].all()
+
+
 def test_a_stocks_figure_is_its_level_at_the_end(tmp_path):
     quarters = [f"2024-Q{quarter}" for quarter in range(1, 5)]
     store = small_store(tmp_path, "quarterly", quarters, "variables.x = { stock = true }", x=[10, 11, 12, 10])

@@ -255,9 +255,9 @@ class TestVar:
         (lambda: forecast(TestVar.history, "2025-01 = 7"), "say which variable"),
         (
             lambda: forecast(
-                TestVar.history, survey=Survey(unit="u", period="p", variables={"a": {}, "b": {}})
+                TestVar.history, survey=Survey(unit="u", period="p", variables={"a": {}, "c": {}})
             ),
-            "cannot keep a questionnaire's rules",
+            'no column "c"',
         ),
         (lambda: forecast(TestVar.history.iloc[:9]), "too short for a VAR"),
     ],

@@ -1,0 +1,1 @@
+"""The restriction formula, scales, Student's t and array helpers. Internal."""
