@@ -27,6 +27,7 @@ DRIFT = log(3)  # a spell that has moved so far, and missed by as much in all, i
 GOES_ON = log(2)  # the most by which a later return of a spell may miss
 
 IMPLAUSIBLE = 1e4  # times the series' peak; such a value is no figure at all, if it dwarfs the peers too
+UNTRUSTED = 100.0  # times that peak; in a return that breaks an edit, nothing is clipped to such a value
 
 # Other units of measure: the chance of a slip into one, and that it stays for another period
 SLIPS = {10: (2e-3, 0.05), 100: (1e-3, 0.9), 1000: (2e-3, 0.95), 1e6: (1e-4, 0.95), POUNDS: (2e-3, 0.9)}

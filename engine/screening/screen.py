@@ -88,7 +88,7 @@ class Screening:
         )
         repairer = Repairer(spec, self._policy, for_errors, edits, sent.by_analyst, now)
         self._correct(explained, sent, repairer, now)
-        repairer.drop_implausible(self._implausible(now.value, usual))
+        repairer.drop_implausible(self._implausible(now.value, usual, sent.passes))
         may_break = np.flatnonzero(~sent.passes | some(now.basis != Basis.NONE))
         repairer.restore(may_break, forecast.correlations and forecast.correlations.usual)
 
@@ -116,12 +116,17 @@ class Screening:
             has_past=some(forecast.seen >= p.ESTABLISHED),
         )
 
-    def _implausible(self, values: Floats, usual: Usual) -> Mask:
+    def _implausible(self, values: Floats, usual: Usual, passes: Mask) -> Mask:
         """Such as a row of nines that fills a box."""
         size, peak = np.abs(values), self.peak
         is_known = self._levels.established & (peak >= p.SMALL_NUMBER * self._spec.step)
         dwarfs_peers = ~(size * np.sqrt(p.IMPLAUSIBLE) < np.exp(usual.ceiling))
-        return (size > LARGEST) | (is_known & (size > p.IMPLAUSIBLE * peak) & dwarfs_peers)
+        cells = (size > LARGEST) | (is_known & (size > p.IMPLAUSIBLE * peak) & dwarfs_peers)
+        if self._policy.clip and self._policy.trusts_earlier_variables:
+            # Or the sound values of its tree would be clipped to fit it.
+            stands_alone = self._spec.trees.any_in_tree(size < np.sqrt(p.UNTRUSTED) * peak)
+            cells |= (peak > 0) & (size > p.UNTRUSTED * peak) & stands_alone & ~passes[:, None]
+        return cells
 
     def _correct(self, explained: Explained, sent: Sent, repairer: Repairer, now: PeriodResults) -> None:
         """Signs and places are only ever changed where a rule forces some change."""

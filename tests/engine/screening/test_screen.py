@@ -34,6 +34,12 @@ def test_a_fall_to_a_tenth_is_undone_only_where_it_breaks_a_bound(chain, engine,
     assert set(out.status[4, 40]) == {"reported"} and out.flagged[4, 40].all()
 
 
+def test_the_papers_clipping_bends_no_weight_to_a_count_in_thousands(chain, engine, truth):
+    out = engine(chain("paper"), damaged(truth, [[1000, 1, 1]]))
+    np.testing.assert_array_equal(out.value[0, 40, 1:], truth[0, 40, 1:])
+    assert out.reason[0, 40, 0].startswith("implausible:")
+
+
 def test_only_the_wrong_variable_is_replaced(chain, engine, truth):
     wrong = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [0, 1, 1]], bool)
     out = engine(chain(), damaged(truth, np.where(wrong, 2.7, 1)))
