@@ -90,13 +90,6 @@ class Rulebook:
         place = {name: number for number, name in enumerate(self.names)}
         return np.array([place[rule.name] for rule in rules], int)
 
-    def hold(self, values: Floats, group: Ints, asked: Mask) -> Mask:
-        """Whether each return keeps the hard rules that can be tested on it."""
-        holds = np.ones(len(values), bool)
-        for rows, system in self.systems(group, asked):
-            holds[rows] = ~system.failures(values[rows]).any(axis=1)
-        return holds
-
     def counts(self, values: Floats, group: Ints, asked: Mask) -> Ints:
         """(name, 3); the returns that pass it, fail it, or lack a value to test it with."""
         counts = np.zeros((len(self.names), 3), int)
